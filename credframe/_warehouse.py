@@ -49,7 +49,7 @@ def to_sql(
 
 
 def install_macros(connection: Any, *, temporary: bool = False) -> None:
-    """Define the table macros `buhlmann_straub` and `buhlmann` on a DuckDB connection.
+    """Define a table macro for each model that has SQL, such as `buhlmann_straub`, on a DuckDB connection.
 
     They are saved in its database, unless `temporary`, which a read-only connection needs.
 

@@ -30,6 +30,8 @@ _SWITCHES = (*LISTS, "cumulative", "likelihood")
 _COLUMNS = ("period", "origin", "development", "ratio", "loss", "weight", "weights", "incurred", "volume", "claims")
 _NUMBERS = ("tail", "loading", "h", "truncation", "standard", "loss_ratio", "constant")
 _PRIORS = tuple(dict.fromkeys(name for each in get_args(Likelihood) for name in parameters_of(each)))
+_MORE = "For an argument that this macro lacks, use credframe.to_sql."
+"""Ends each error, as its remedy is worded for the function."""
 WITH_LOSS = " with loss"
 """Follows a likelihood. Its support is checked on the column as given, so amounts and ratios have a body each."""
 
@@ -147,7 +149,7 @@ def _body(macro: Macro, dialect: str, case: Any) -> Body:
     for name, mark in marks.items():
         text = text.replace(repr(mark), f"@{name}@").replace(f"{mark:.10g}", f"@{name}@")
     assert not re.search(r"12345[0-9]", text), f"{macro.name} computes with one of {list(marks)}"
-    text = re.sub(r"^--.*\n", "", text)
+    text = re.sub(r"^--.*\n", "", text).replace("' [end]'", f"' {_MORE} [end]'")
     selected = sqlglot.parse_one(re.sub(r"@\w+@", "1", text[text.rindex("\nSELECT") :]), dialect=dialect).named_selects
     selected = [name.lower() for name in selected]
     first = selected.index("periods" if "periods" in selected else "latest")

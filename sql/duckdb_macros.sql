@@ -1007,7 +1007,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_shape, posterior_rate, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_13() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -1375,7 +1375,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_alpha, posterior_beta, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_32() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -1659,7 +1659,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_mean, posterior_sd, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_45() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -1731,7 +1731,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_x0, posterior_t0, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_48() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -2092,7 +2092,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
   exponential_premium, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_61() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -2443,7 +2443,7 @@ SELECT
   level_1_variance AS "level1_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_80() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -2848,7 +2848,7 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_99() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -3356,7 +3356,7 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_118() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -3987,7 +3987,7 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_136() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -4162,7 +4162,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
   standard, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_145() AS $$plain_sums AS (
   SELECT
@@ -4383,7 +4383,7 @@ SELECT
   pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
   process_between_variance, process_within_variance, note
 FROM loaded_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_153() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -4894,7 +4894,7 @@ SELECT
   between_1_0 AS "ratio1_x_ratio2_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_168() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -5559,7 +5559,7 @@ SELECT
   between_2_1 AS "ratio2_x_ratio3_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_176() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -6083,7 +6083,7 @@ SELECT
   centre_0 AS "period_centre",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_198() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -6550,7 +6550,7 @@ SELECT
   level_1_between_1_1 AS "level1_period_slope_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_211() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -7306,7 +7306,7 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_234() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -8269,7 +8269,7 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_256() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -9488,7 +9488,7 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_275() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -9766,7 +9766,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   robust_individual, excess, collective_weight, note
 FROM robust_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_283() AS $$top_ratios AS (
   SELECT segment
@@ -10007,7 +10007,7 @@ SELECT
   signal_1_0 AS "truncated_link",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO credframe_stages_285() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -10463,20 +10463,45 @@ CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-with_narrows AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 amounts AS (
@@ -10504,7 +10529,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -10520,7 +10545,7 @@ grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_to_date AS (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10535,7 +10560,7 @@ CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_to_date AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10545,7 +10570,7 @@ CREATE OR REPLACE MACRO credframe_stages_305() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -10572,7 +10597,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10660,7 +10685,7 @@ patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10684,7 +10709,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10693,7 +10718,7 @@ CREATE OR REPLACE MACRO credframe_stages_309() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10701,7 +10726,7 @@ CREATE OR REPLACE MACRO credframe_stages_310() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10726,7 +10751,7 @@ reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10738,9 +10763,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10751,7 +10776,7 @@ CREATE OR REPLACE MACRO credframe_stages_313() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10759,7 +10784,7 @@ CREATE OR REPLACE MACRO credframe_stages_314() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10767,7 +10792,7 @@ CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -10784,24 +10809,44 @@ CREATE OR REPLACE MACRO credframe_stages_316() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_stride AS (
   SELECT
     *,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_narrows AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_319() AS $$lag_order AS (
-  SELECT *
   FROM with_narrows
 ),
 amounts AS (
@@ -10826,7 +10871,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10838,7 +10883,7 @@ CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_321() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10848,7 +10893,7 @@ CREATE OR REPLACE MACRO credframe_stages_321() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_322() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10883,7 +10928,7 @@ movements AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_323() AS $$segments AS (
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$segments AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
@@ -10891,7 +10936,7 @@ CREATE OR REPLACE MACRO credframe_stages_323() AS $$segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_324() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10917,7 +10962,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_325() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10928,9 +10973,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_326() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10957,7 +11002,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_327() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10969,7 +11014,7 @@ CREATE OR REPLACE MACRO credframe_stages_327() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_328() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10995,7 +11040,7 @@ CREATE OR REPLACE MACRO credframe_stages_328() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_329() AS $$attribute_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -11003,7 +11048,7 @@ CREATE OR REPLACE MACRO credframe_stages_329() AS $$attribute_counts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11011,7 +11056,7 @@ CREATE OR REPLACE MACRO credframe_stages_330() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -11021,7 +11066,7 @@ CREATE OR REPLACE MACRO credframe_stages_331() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11046,7 +11091,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -11055,7 +11100,7 @@ CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$priors AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -11071,7 +11116,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$cape_cod AS (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11079,7 +11124,7 @@ CREATE OR REPLACE MACRO credframe_stages_335() AS $$cape_cod AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$seen_ratio_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11095,7 +11140,7 @@ plausible_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -11105,7 +11150,7 @@ CREATE OR REPLACE MACRO credframe_stages_337() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -11113,7 +11158,7 @@ CREATE OR REPLACE MACRO credframe_stages_338() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -11124,7 +11169,7 @@ CREATE OR REPLACE MACRO credframe_stages_339() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11133,7 +11178,7 @@ CREATE OR REPLACE MACRO credframe_stages_340() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11147,9 +11192,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11162,7 +11207,7 @@ CREATE OR REPLACE MACRO credframe_stages_342() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11170,7 +11215,7 @@ CREATE OR REPLACE MACRO credframe_stages_343() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11180,7 +11225,7 @@ CREATE OR REPLACE MACRO credframe_stages_344() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11207,7 +11252,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11220,9 +11265,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -11238,7 +11283,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -11250,7 +11295,7 @@ CREATE OR REPLACE MACRO credframe_stages_348() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -11260,7 +11305,7 @@ CREATE OR REPLACE MACRO credframe_stages_349() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$clock AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -11291,7 +11336,7 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$clock AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -11301,7 +11346,7 @@ CREATE OR REPLACE MACRO credframe_stages_351() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -11315,7 +11360,7 @@ CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -11326,7 +11371,7 @@ CREATE OR REPLACE MACRO credframe_stages_353() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -11342,7 +11387,7 @@ given_tail AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -11352,7 +11397,7 @@ CREATE OR REPLACE MACRO credframe_stages_355() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11378,7 +11423,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11387,7 +11432,7 @@ CREATE OR REPLACE MACRO credframe_stages_357() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -11395,7 +11440,7 @@ CREATE OR REPLACE MACRO credframe_stages_358() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11410,7 +11455,7 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11419,7 +11464,7 @@ CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -11427,7 +11472,7 @@ CREATE OR REPLACE MACRO credframe_stages_361() AS $$against_prior AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11440,7 +11485,7 @@ CREATE OR REPLACE MACRO credframe_stages_362() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11449,7 +11494,7 @@ CREATE OR REPLACE MACRO credframe_stages_363() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$origin_levels AS (
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -11520,7 +11565,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11530,7 +11575,7 @@ CREATE OR REPLACE MACRO credframe_stages_365() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -11598,7 +11643,7 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11611,7 +11656,7 @@ CREATE OR REPLACE MACRO credframe_stages_367() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_368() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -11620,7 +11665,7 @@ CREATE OR REPLACE MACRO credframe_stages_368() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_369() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -11629,7 +11674,7 @@ CREATE OR REPLACE MACRO credframe_stages_369() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_370() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_369() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11645,9 +11690,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_371() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_370() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11656,7 +11701,7 @@ CREATE OR REPLACE MACRO credframe_stages_371() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_372() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_371() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -11665,7 +11710,7 @@ CREATE OR REPLACE MACRO credframe_stages_372() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_373() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_372() AS $$patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11675,7 +11720,7 @@ CREATE OR REPLACE MACRO credframe_stages_373() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_374() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11703,7 +11748,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_375() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_374() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11717,9 +11762,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_376() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_375() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11728,7 +11773,7 @@ CREATE OR REPLACE MACRO credframe_stages_376() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_377() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_376() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11741,7 +11786,7 @@ CREATE OR REPLACE MACRO credframe_stages_377() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_378() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_377() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11754,7 +11799,7 @@ CREATE OR REPLACE MACRO credframe_stages_378() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_379() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_378() AS $$patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11763,7 +11808,7 @@ CREATE OR REPLACE MACRO credframe_stages_379() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_380() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_379() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11772,7 +11817,7 @@ CREATE OR REPLACE MACRO credframe_stages_380() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_381() AS $$with_loss_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_380() AS $$with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11813,7 +11858,7 @@ insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_382() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_381() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -11822,7 +11867,7 @@ CREATE OR REPLACE MACRO credframe_stages_382() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_383() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_382() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11837,9 +11882,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_384() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_383() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11866,7 +11911,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_385() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_384() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11876,7 +11921,7 @@ CREATE OR REPLACE MACRO credframe_stages_385() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_386() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_385() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11886,7 +11931,7 @@ CREATE OR REPLACE MACRO credframe_stages_386() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_387() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_386() AS $$suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11906,7 +11951,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_388() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_387() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11932,7 +11977,7 @@ CREATE OR REPLACE MACRO credframe_stages_388() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_389() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_388() AS $$origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11940,7 +11985,7 @@ CREATE OR REPLACE MACRO credframe_stages_389() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_390() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_389() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11949,7 +11994,7 @@ CREATE OR REPLACE MACRO credframe_stages_390() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_391() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_390() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -11959,7 +12004,7 @@ CREATE OR REPLACE MACRO credframe_stages_391() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_392() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_391() AS $$lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11984,7 +12029,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_393() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_392() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11999,7 +12044,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_394() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_393() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -12014,25 +12059,19 @@ CREATE OR REPLACE MACRO credframe_stages_394() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_395() AS $$with_stride AS (
-  SELECT
-    *,
-    lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
-  FROM with_lag_before
-),
-with_narrows AS (
+CREATE OR REPLACE MACRO credframe_stages_394() AS $$with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note, segment_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    lag_before, records_from, stride, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -12056,7 +12095,7 @@ peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_396() AS $$peer_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_395() AS $$peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -12066,7 +12105,7 @@ CREATE OR REPLACE MACRO credframe_stages_396() AS $$peer_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_397() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_396() AS $$peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -12081,7 +12120,7 @@ CREATE OR REPLACE MACRO credframe_stages_397() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_398() AS $$pool_lag_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_397() AS $$pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -12095,7 +12134,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_399() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_398() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12106,7 +12145,7 @@ CREATE OR REPLACE MACRO credframe_stages_399() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_400() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_399() AS $$matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -12122,7 +12161,7 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_401() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_400() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12131,7 +12170,7 @@ CREATE OR REPLACE MACRO credframe_stages_401() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_401() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12141,7 +12180,7 @@ CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_403() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_402() AS $$movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -12168,7 +12207,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_404() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_403() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12314,7 +12353,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_405() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_404() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -12372,7 +12411,7 @@ pattern AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_406() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_405() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -12395,13 +12434,13 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_407() AS $$projections AS (
+CREATE OR REPLACE MACRO credframe_stages_406() AS $$projections AS (
   SELECT *
   FROM with_projected_start
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_408() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12427,7 +12466,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_409() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12435,7 +12474,7 @@ CREATE OR REPLACE MACRO credframe_stages_409() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_410() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -12444,7 +12483,7 @@ CREATE OR REPLACE MACRO credframe_stages_410() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_411() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -12455,7 +12494,7 @@ CREATE OR REPLACE MACRO credframe_stages_411() AS $$mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_412() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12466,7 +12505,7 @@ CREATE OR REPLACE MACRO credframe_stages_412() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_413() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12475,7 +12514,7 @@ CREATE OR REPLACE MACRO credframe_stages_413() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_414() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12488,9 +12527,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_415() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12501,7 +12540,7 @@ CREATE OR REPLACE MACRO credframe_stages_415() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_416() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12509,7 +12548,7 @@ CREATE OR REPLACE MACRO credframe_stages_416() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12519,7 +12558,7 @@ CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_418() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12536,19 +12575,46 @@ CREATE OR REPLACE MACRO credframe_stages_418() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_419() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_418() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_420() AS $$lag_order AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, stride, segment_note
+    lag_before, stride,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -12569,7 +12635,7 @@ peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_421() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_419() AS $$peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -12583,7 +12649,7 @@ CREATE OR REPLACE MACRO credframe_stages_421() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_422() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_420() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -12593,7 +12659,7 @@ CREATE OR REPLACE MACRO credframe_stages_422() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_423() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_421() AS $$matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -12605,7 +12671,7 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_424() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_422() AS $$paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12614,7 +12680,7 @@ CREATE OR REPLACE MACRO credframe_stages_424() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_423() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12626,7 +12692,7 @@ CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_426() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_424() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12636,7 +12702,7 @@ CREATE OR REPLACE MACRO credframe_stages_426() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_427() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12671,7 +12737,7 @@ movements AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_428() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_426() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12698,7 +12764,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_429() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_427() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12706,7 +12772,7 @@ CREATE OR REPLACE MACRO credframe_stages_429() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_430() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_428() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12718,9 +12784,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_431() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_429() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12749,7 +12815,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_432() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_430() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12761,7 +12827,7 @@ CREATE OR REPLACE MACRO credframe_stages_432() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_433() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_431() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12788,7 +12854,7 @@ CREATE OR REPLACE MACRO credframe_stages_433() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_434() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_432() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12796,7 +12862,7 @@ CREATE OR REPLACE MACRO credframe_stages_434() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_435() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_433() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12806,7 +12872,7 @@ CREATE OR REPLACE MACRO credframe_stages_435() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12816,7 +12882,7 @@ CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_437() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12843,7 +12909,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_438() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12876,7 +12942,7 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_439() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12895,7 +12961,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_440() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12904,7 +12970,7 @@ CREATE OR REPLACE MACRO credframe_stages_440() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_441() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12919,9 +12985,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12934,7 +13000,7 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_443() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12942,7 +13008,7 @@ CREATE OR REPLACE MACRO credframe_stages_443() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_444() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12952,7 +13018,7 @@ CREATE OR REPLACE MACRO credframe_stages_444() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_445() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12962,7 +13028,7 @@ CREATE OR REPLACE MACRO credframe_stages_445() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_446() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12990,7 +13056,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_447() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13004,9 +13070,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_448() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13035,7 +13101,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_449() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -13048,7 +13114,7 @@ CREATE OR REPLACE MACRO credframe_stages_449() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_450() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13075,7 +13141,7 @@ CREATE OR REPLACE MACRO credframe_stages_450() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_451() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -13084,7 +13150,7 @@ CREATE OR REPLACE MACRO credframe_stages_451() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_452() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13098,7 +13164,7 @@ CREATE OR REPLACE MACRO credframe_stages_452() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_453() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_451() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13107,7 +13173,7 @@ CREATE OR REPLACE MACRO credframe_stages_453() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_454() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_452() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -13118,7 +13184,7 @@ CREATE OR REPLACE MACRO credframe_stages_454() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_455() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13127,7 +13193,7 @@ CREATE OR REPLACE MACRO credframe_stages_455() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_456() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13137,7 +13203,7 @@ CREATE OR REPLACE MACRO credframe_stages_456() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_457() AS $$incurred_form AS (
+CREATE OR REPLACE MACRO credframe_stages_455() AS $$incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -13224,7 +13290,7 @@ step_moments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_458() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_456() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13240,7 +13306,7 @@ CREATE OR REPLACE MACRO credframe_stages_458() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_459() AS $$with_paid_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_457() AS $$with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13383,7 +13449,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_460() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_458() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13404,7 +13470,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_461() AS $$with_growth_log AS (
+CREATE OR REPLACE MACRO credframe_stages_459() AS $$with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13430,7 +13496,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_462() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_460() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13458,7 +13524,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_463() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_461() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -13483,7 +13549,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_464() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_462() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -13492,7 +13558,7 @@ CREATE OR REPLACE MACRO credframe_stages_464() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_465() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_463() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13506,9 +13572,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_466() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_464() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -13516,7 +13582,7 @@ CREATE OR REPLACE MACRO credframe_stages_466() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_467() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_465() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13529,7 +13595,7 @@ CREATE OR REPLACE MACRO credframe_stages_467() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_468() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_466() AS $$paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13538,7 +13604,7 @@ CREATE OR REPLACE MACRO credframe_stages_468() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_469() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_467() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -13548,7 +13614,7 @@ CREATE OR REPLACE MACRO credframe_stages_469() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_470() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_468() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13557,7 +13623,7 @@ CREATE OR REPLACE MACRO credframe_stages_470() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_471() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_469() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13567,7 +13633,7 @@ CREATE OR REPLACE MACRO credframe_stages_471() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_472() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_470() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13596,7 +13662,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_473() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_471() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13609,9 +13675,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_474() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_472() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13642,7 +13708,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_475() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_473() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13670,7 +13736,7 @@ CREATE OR REPLACE MACRO credframe_stages_475() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_476() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_474() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -13681,7 +13747,7 @@ CREATE OR REPLACE MACRO credframe_stages_476() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_477() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_475() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13691,7 +13757,7 @@ CREATE OR REPLACE MACRO credframe_stages_477() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_478() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_476() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13708,7 +13774,7 @@ CREATE OR REPLACE MACRO credframe_stages_478() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_479() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_477() AS $$step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13729,7 +13795,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_478() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13759,7 +13825,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_481() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_479() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13802,7 +13868,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_482() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_480() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13811,7 +13877,7 @@ CREATE OR REPLACE MACRO credframe_stages_482() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_483() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_481() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13827,9 +13893,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_484() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_482() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13840,7 +13906,7 @@ CREATE OR REPLACE MACRO credframe_stages_484() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_485() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_483() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13850,7 +13916,7 @@ CREATE OR REPLACE MACRO credframe_stages_485() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_486() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_484() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13881,7 +13947,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_487() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_485() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13896,7 +13962,7 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO bayes(source, "likelihood" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "shape" := NULL, "rate" := NULL, "alpha" := NULL, "beta" := NULL, "mean" := NULL, "sd" := NULL, "x0" := NULL, "t0" := NULL, "likelihood_shape" := NULL, "likelihood_sd" := NULL, "size" := NULL, "minimum" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE "likelihood" || if("loss" IS NULL, '', ' with loss')
@@ -13963,66 +14029,66 @@ FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give 
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_313(), credframe_stages_289(), credframe_stages_290(), credframe_stages_314(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_324(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_325()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_314(), credframe_stages_289(), credframe_stages_290(), credframe_stages_315(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_323(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_324()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_347(), credframe_stages_335(), credframe_stages_348(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_347(), credframe_stages_335(), credframe_stages_348(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_346(), credframe_stages_334(), credframe_stages_347(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_346(), credframe_stages_334(), credframe_stages_347(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_349(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_349(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_348(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_348(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_370()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_373(), credframe_stages_374(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_375()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_369()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_372(), credframe_stages_373(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_376(), credframe_stages_361(), credframe_stages_377(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_378(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_370()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_373(), credframe_stages_374(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_376(), credframe_stages_361(), credframe_stages_377(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_378(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_375()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_375(), credframe_stages_360(), credframe_stages_376(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_377(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_369()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_372(), credframe_stages_373(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_375(), credframe_stages_360(), credframe_stages_376(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_377(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_379(), credframe_stages_356(), credframe_stages_380(), credframe_stages_358(), credframe_stages_381(), credframe_stages_339(), credframe_stages_382(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_379(), credframe_stages_374(), credframe_stages_380(), credframe_stages_358(), credframe_stages_381(), credframe_stages_339(), credframe_stages_382(), credframe_stages_346()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_378(), credframe_stages_355(), credframe_stages_379(), credframe_stages_357(), credframe_stages_380(), credframe_stages_338(), credframe_stages_381(), credframe_stages_382()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_378(), credframe_stages_373(), credframe_stages_379(), credframe_stages_357(), credframe_stages_380(), credframe_stages_338(), credframe_stages_381(), credframe_stages_345()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_384(), credframe_stages_286(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_389(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_303(), credframe_stages_304(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413(), credframe_stages_414()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_384(), credframe_stages_286(), credframe_stages_385(), credframe_stages_415(), credframe_stages_387(), credframe_stages_388(), credframe_stages_416(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_417(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_422(), credframe_stages_423(), credframe_stages_424(), credframe_stages_303(), credframe_stages_425(), credframe_stages_426(), credframe_stages_427(), credframe_stages_323(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_428(), credframe_stages_429(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413(), credframe_stages_430()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_304(), credframe_stages_305(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_414(), credframe_stages_386(), credframe_stages_387(), credframe_stages_415(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_416(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_304(), credframe_stages_423(), credframe_stages_424(), credframe_stages_425(), credframe_stages_322(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_426(), credframe_stages_427(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_428()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_431(), credframe_stages_286(), credframe_stages_385(), credframe_stages_432(), credframe_stages_387(), credframe_stages_433(), credframe_stages_329(), credframe_stages_434(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_435(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_303(), credframe_stages_304(), credframe_stages_436(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_437(), credframe_stages_409(), credframe_stages_438(), credframe_stages_439(), credframe_stages_412(), credframe_stages_440(), credframe_stages_441()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_431(), credframe_stages_286(), credframe_stages_385(), credframe_stages_442(), credframe_stages_387(), credframe_stages_433(), credframe_stages_329(), credframe_stages_443(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_444(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_422(), credframe_stages_423(), credframe_stages_424(), credframe_stages_303(), credframe_stages_425(), credframe_stages_445(), credframe_stages_427(), credframe_stages_323(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_446(), credframe_stages_429(), credframe_stages_438(), credframe_stages_439(), credframe_stages_412(), credframe_stages_440(), credframe_stages_447()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_429(), credframe_stages_286(), credframe_stages_384(), credframe_stages_430(), credframe_stages_386(), credframe_stages_431(), credframe_stages_328(), credframe_stages_432(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_433(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_304(), credframe_stages_305(), credframe_stages_434(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_435(), credframe_stages_408(), credframe_stages_436(), credframe_stages_437(), credframe_stages_411(), credframe_stages_438(), credframe_stages_439()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_429(), credframe_stages_286(), credframe_stages_384(), credframe_stages_440(), credframe_stages_386(), credframe_stages_431(), credframe_stages_328(), credframe_stages_441(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_442(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_304(), credframe_stages_423(), credframe_stages_443(), credframe_stages_425(), credframe_stages_322(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_444(), credframe_stages_427(), credframe_stages_436(), credframe_stages_437(), credframe_stages_411(), credframe_stages_438(), credframe_stages_445()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_448(), credframe_stages_286(), credframe_stages_449(), credframe_stages_386(), credframe_stages_387(), credframe_stages_450(), credframe_stages_389(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_452(), credframe_stages_400(), credframe_stages_453(), credframe_stages_303(), credframe_stages_304(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_458(), credframe_stages_459(), credframe_stages_405(), credframe_stages_460(), credframe_stages_461(), credframe_stages_407(), credframe_stages_462(), credframe_stages_409(), credframe_stages_410(), credframe_stages_463(), credframe_stages_412(), credframe_stages_464(), credframe_stages_465()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_448(), credframe_stages_466(), credframe_stages_449(), credframe_stages_415(), credframe_stages_387(), credframe_stages_450(), credframe_stages_416(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_417(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_467(), credframe_stages_423(), credframe_stages_468(), credframe_stages_303(), credframe_stages_425(), credframe_stages_469(), credframe_stages_427(), credframe_stages_323(), credframe_stages_470(), credframe_stages_471(), credframe_stages_457(), credframe_stages_458(), credframe_stages_459(), credframe_stages_405(), credframe_stages_460(), credframe_stages_461(), credframe_stages_407(), credframe_stages_472(), credframe_stages_429(), credframe_stages_410(), credframe_stages_463(), credframe_stages_412(), credframe_stages_464(), credframe_stages_473()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_446(), credframe_stages_286(), credframe_stages_447(), credframe_stages_385(), credframe_stages_386(), credframe_stages_448(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_450(), credframe_stages_399(), credframe_stages_451(), credframe_stages_304(), credframe_stages_305(), credframe_stages_452(), credframe_stages_402(), credframe_stages_453(), credframe_stages_454(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_404(), credframe_stages_458(), credframe_stages_459(), credframe_stages_406(), credframe_stages_460(), credframe_stages_408(), credframe_stages_409(), credframe_stages_461(), credframe_stages_411(), credframe_stages_462(), credframe_stages_463()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_446(), credframe_stages_464(), credframe_stages_447(), credframe_stages_414(), credframe_stages_386(), credframe_stages_448(), credframe_stages_415(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_416(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_465(), credframe_stages_421(), credframe_stages_466(), credframe_stages_304(), credframe_stages_423(), credframe_stages_467(), credframe_stages_425(), credframe_stages_322(), credframe_stages_468(), credframe_stages_469(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_404(), credframe_stages_458(), credframe_stages_459(), credframe_stages_406(), credframe_stages_470(), credframe_stages_427(), credframe_stages_409(), credframe_stages_461(), credframe_stages_411(), credframe_stages_462(), credframe_stages_471()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_474(), credframe_stages_286(), credframe_stages_449(), credframe_stages_432(), credframe_stages_387(), credframe_stages_475(), credframe_stages_329(), credframe_stages_434(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_435(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_452(), credframe_stages_400(), credframe_stages_453(), credframe_stages_303(), credframe_stages_304(), credframe_stages_476(), credframe_stages_403(), credframe_stages_455(), credframe_stages_477(), credframe_stages_457(), credframe_stages_478(), credframe_stages_459(), credframe_stages_405(), credframe_stages_479(), credframe_stages_461(), credframe_stages_407(), credframe_stages_480(), credframe_stages_409(), credframe_stages_438(), credframe_stages_481(), credframe_stages_412(), credframe_stages_482(), credframe_stages_483()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_474(), credframe_stages_466(), credframe_stages_449(), credframe_stages_442(), credframe_stages_387(), credframe_stages_475(), credframe_stages_329(), credframe_stages_443(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_444(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_467(), credframe_stages_423(), credframe_stages_468(), credframe_stages_303(), credframe_stages_425(), credframe_stages_484(), credframe_stages_427(), credframe_stages_323(), credframe_stages_470(), credframe_stages_485(), credframe_stages_457(), credframe_stages_478(), credframe_stages_459(), credframe_stages_405(), credframe_stages_479(), credframe_stages_461(), credframe_stages_407(), credframe_stages_486(), credframe_stages_429(), credframe_stages_438(), credframe_stages_481(), credframe_stages_412(), credframe_stages_482(), credframe_stages_487()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_472(), credframe_stages_286(), credframe_stages_447(), credframe_stages_430(), credframe_stages_386(), credframe_stages_473(), credframe_stages_328(), credframe_stages_432(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_433(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_450(), credframe_stages_399(), credframe_stages_451(), credframe_stages_304(), credframe_stages_305(), credframe_stages_474(), credframe_stages_402(), credframe_stages_453(), credframe_stages_475(), credframe_stages_455(), credframe_stages_476(), credframe_stages_457(), credframe_stages_404(), credframe_stages_477(), credframe_stages_459(), credframe_stages_406(), credframe_stages_478(), credframe_stages_408(), credframe_stages_436(), credframe_stages_479(), credframe_stages_411(), credframe_stages_480(), credframe_stages_481()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_472(), credframe_stages_464(), credframe_stages_447(), credframe_stages_440(), credframe_stages_386(), credframe_stages_473(), credframe_stages_328(), credframe_stages_441(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_442(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_465(), credframe_stages_421(), credframe_stages_466(), credframe_stages_304(), credframe_stages_423(), credframe_stages_482(), credframe_stages_425(), credframe_stages_322(), credframe_stages_468(), credframe_stages_483(), credframe_stages_455(), credframe_stages_476(), credframe_stages_457(), credframe_stages_404(), credframe_stages_477(), credframe_stages_459(), credframe_stages_406(), credframe_stages_484(), credframe_stages_427(), credframe_stages_436(), credframe_stages_479(), credframe_stages_411(), credframe_stages_480(), credframe_stages_485()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -16,7 +16,7 @@ from credframe.engines.pandas_periods import is_period, plain_type, with_plain_p
 from credframe.engines.polars_expressions import all_named, native
 from credframe.engines.polars_order import SMALL
 from credframe.engines.polars_reduction import Reduction, Storage, grouped
-from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, types_of
+from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
 # On a small table, the streaming engine and these searches take longer to start than they save.
 _QUICK_START: dict[str, Any] = {
@@ -85,8 +85,8 @@ class PolarsTable(Table):
             first_try = reduction.totals(aggregates)
 
         def check(reduced: pl.DataFrame) -> pl.DataFrame:
-            if audit.refuse_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
-                raise DataError(EMPTY)
+            if audit.if_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
+                raise DataError(audit.if_empty)
             suspects = reduced.filter(pl.col("invalid_rows") > 0) if audit.refuse_invalid else reduced.clear()
             if suspects.is_empty() and audit.unique_period:
                 suspects = reduction.short_of_periods(reduced)

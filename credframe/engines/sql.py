@@ -19,7 +19,7 @@ from credframe.engines.sql_expressions import binary, case, cast, literal, trans
 from credframe.engines.sql_layout import formula, layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
 from credframe.engines.sql_stages import COLUMNS, Stage, stages_used, trimmed
-from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
+from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE, _KEPT = 4, "given_rows"
@@ -338,8 +338,8 @@ class SqlTable(Table):
         if doubts:
             assert isinstance(audit.rows, SqlTable)
             audit.diagnose(audit.rows.if_any(first.where(reduce(operator.or_, doubts)))).guard(col("message"))
-        if audit.refuse_empty:
-            first.group("row_counts", [], found=ROWS).guard(when(col("found") == 0).then(lit(EMPTY)))
+        if audit.if_empty:
+            first.group("row_counts", [], found=ROWS).guard(when(col("found") == 0).then(lit(audit.if_empty)))
         return reduced
 
     def _by_shortcut(

@@ -14,7 +14,6 @@ from credframe._errors import CredframeError
 from credframe.engines.expressions import Expr
 
 Join = Literal["inner", "left"]
-EMPTY = "Too little data: no row has a positive weight, as the table is empty."
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,8 @@ class Audit:
     refuse_invalid: bool
     unique_period: bool
     period_type: pl.DataType | None
-    refuse_empty: bool
+    if_empty: str | None
+    """The error for a table without rows, unless it may have none."""
     shortcut: Shortcut | None = None
 
 

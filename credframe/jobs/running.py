@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from credframe._arguments import names, tables_of
-from credframe._errors import CredibilityWarning, missing_column
+from credframe._errors import ColumnError, CredibilityWarning, missing_column
 from credframe.declarations.model import Model, declaration_of
 from credframe.declarations.shared import Role
 from credframe.extracts._options import Options
@@ -109,7 +109,11 @@ class Run:
                 entry.settings["query"], {table: self.frame(table) for table in entry.needs.values()}
             )
         elif entry.kind == "use":
-            self._frames[name] = self._call(entry)
+            try:
+                self._frames[name] = self._call(entry)
+            except ColumnError:
+                self._refuse_dirty_numbers(entry)
+                raise
         else:
             data, roles = self._inputs[name], self._roles(entry)
             self.tables[name] = (
@@ -129,6 +133,25 @@ class Run:
             if any(output.kind == "report" for output in self.job.outputs):
                 amounts = [column for column, role in roles.items() if role == "number"]
                 self._readings[name] = reading_of(name, data, self._table(name), amounts, entry.settings[entry.kind])
+
+    def _refuse_dirty_numbers(self, entry: Entry) -> None:
+        """A query passes on as text a column with one cell that is no number. Its file can say where that cell is."""
+        roles = _roles_in([entry])
+        given = [self._frames[name].schema for name in entry.needs.values() if name in self._frames]
+        texts = {
+            name for schema in given for name in schema if schema[name] == pl.String and roles.get(name) == "number"
+        }
+        for name in self._behind([entry.name]):
+            if name in self._inputs and self._inputs[name].is_text and (held := texts & set(self.frame(name).columns)):
+                source = self.job.entries[name]
+                self._read(source, self._roles(source) | dict.fromkeys(held, "number")).collect()
+
+    def _behind(self, shown: Collection[str]) -> list[str]:
+        """These tables and all that they are made from, in the job's order."""
+        behind = set(shown)
+        for entry in reversed(list(self.job.entries.values())):
+            behind |= set(entry.needs.values()) if entry.name in behind else set()
+        return [name for name in self.job.entries if name in behind]
 
     def _table(self, name: str) -> Any:
         in_database = name in self._inputs and self._inputs[name].in_database
@@ -183,10 +206,7 @@ class Run:
 
     def review(self, shown: Sequence[str]) -> Review:
         """With the notes, inputs and settings of every table behind those that are shown."""
-        entries, behind = self.job.entries, set(shown)
-        for entry in reversed(list(entries.values())):
-            behind |= set(entry.needs.values()) if entry.name in behind else set()
-        used = [name for name in entries if name in behind]
+        entries, used = self.job.entries, self._behind(shown)
         steps = {
             name: {
                 key: value for key, value in entries[name].settings.items() if key not in ("title", "file", "database")

@@ -8,7 +8,7 @@ from credframe._errors import CredframeError
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.reserving._links import FINISH, START, TAIL, mack_variances, product_of, step_sums, with_tail
 from credframe.reserving._ranges import MACK, Errors, correlation, link_errors, projected
-from credframe.reserving._shape import LAG, PAST
+from credframe.reserving._shape import LAG, PAST, origin_notes, origin_sums
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.formulas import count_if, divide, first_of
 from credframe.stages.notes import joined, note_if, shown, text
@@ -30,19 +30,20 @@ class Pattern:
 
 
 def by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
-    fitted = {"tail_note": col("tail_note").max()} if triangle.tail is None else {}
-    origins = triangle.by_origin(
-        cells,
-        latest=when("is_latest").then("to_date").sum(),
-        periods=count_if(PAST),
-        future_cells=count_if(~PAST),
-        lags=LAG.count(),
-        tail_factor=TAIL.max(),
-        **{name: col(name).max() for name in triangle.attributes},
-        **fitted,
+    """One row an origin, from the grid, with what its shape and its tail call for as `note`."""
+    cumulative, tail_note = triangle.call["cumulative"], ["tail_note"] * (triangle.tail is None)
+    kept = {
+        "latest": when("is_latest").then("to_date").sum(),
+        "periods": count_if(PAST),
+        "future_cells": count_if(~PAST),
+        "lags": LAG.count(),
+        **{name: col(name).max() for name in ("tail_factor", *triangle.attributes, *tail_note)},
         **aggregates,
-    )
-    return origins.derive("noted_tails", note=joined(col("note"), col("tail_note"))) if fitted else origins
+    }
+    totals = cells.group("origin_totals", triangle.keys, **origin_sums(cumulative=cumulative) | kept)
+    note = joined(col("shared_note"), *origin_notes(cumulative=cumulative), *map(col, tail_note))
+    noted = totals.join(triangle.segments, triangle.segment, how="left")
+    return noted.select("noted_origins", *triangle.keys, *kept, note=note)
 
 
 def additive(triangle: Triangle) -> Pattern:

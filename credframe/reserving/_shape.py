@@ -200,9 +200,10 @@ def refusal() -> Expr:
 
 def origin_sums(*, cumulative: bool) -> dict[str, Expr]:
     """What `origin_notes` needs from each origin's cells."""
+    own = {name: col(name).max() for name in ("start_month", "observations", "valid_rows")}
     if cumulative:
-        return {"open_end": when(col("is_latest") & ~col("lag_after").is_null()).then(END).max()}
-    return {"absent_cells": count_if(PAST & PAID.is_null())}
+        return own | {"open_end": when(col("is_latest") & ~col("lag_after").is_null()).then(END).max()}
+    return own | {"absent_cells": count_if(PAST & PAID.is_null())}
 
 
 def origin_notes(*, cumulative: bool) -> Iterator[Expr]:

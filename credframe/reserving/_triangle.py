@@ -74,6 +74,7 @@ class Triangle(Intake):
         super().__init__(
             function, call, source, schema, segment | columns, unit=["origin"], period_argument="development"
         )
+        self.if_empty = "Too little data: the triangle has no cells, as the table is empty."
         self.attributes = list(attributes)
         self.part = self.segment or ["whole"]
         """What to partition a window by: the segment, or a constant."""
@@ -205,18 +206,6 @@ class Triangle(Intake):
             incremental_loss=when(PAST).then(PAID.fill_null(0)),
             to_date_before=when(col("end_before") <= KNOWN).then(earlier).otherwise(0.0),
             to_date=col("to_date_before") + INCREMENT,
-        )
-
-    def by_origin(self, cells: Table, **aggregates: Expr) -> Table:
-        """One row an origin, from the grid, with what its shape calls for as `note`."""
-        cumulative = self.call["cumulative"]
-        sums = {name: col(name).max() for name in ("start_month", "observations", "valid_rows")}
-        totals = cells.group(
-            "origin_totals", self.keys, **sums | _shape.origin_sums(cumulative=cumulative) | aggregates
-        )
-        note = joined(col("shared_note"), *_shape.origin_notes(cumulative=cumulative))
-        return totals.join(self.segments, self.segment, how="left").select(
-            "noted_origins", *self.keys, *aggregates, note=note
         )
 
     def need_increments(self, cells: Table) -> Table:

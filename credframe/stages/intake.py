@@ -19,6 +19,7 @@ from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.notes import counted, joined, note_if, shown, text
 
 VALID = col("fault").is_null()
+EMPTY = "Too little data: no row has a positive weight, as the table is empty."
 REPEATS = "Remove the repeats."
 _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor": "regressors"}
 
@@ -100,7 +101,8 @@ class Intake:
             if blanks == "zero"
         }
         self.rows = source.read(self.names, self.numbers).derive("checked_rows", **zeros, fault=fault)
-        self.may_be_empty = False
+        self.if_empty: str | None = EMPTY
+        """The error for a lone portfolio without rows, unless it may have none."""
         self._dropped_from: Table | None = None
 
     def type_of(self, name: str) -> pl.DataType | None:
@@ -143,7 +145,7 @@ class Intake:
             refuse_invalid="invalid_rows" in aggregates and not self.drops,
             unique_period=self.unique_period,
             period_type=self.type_of("period") if self.period else None,
-            refuse_empty=not self.segment and not self.may_be_empty,
+            if_empty=None if self.segment else self.if_empty,
             shortcut=shortcut,
         )
         reduced = rows.reduce(stage, self.keys, audit, **aggregates)

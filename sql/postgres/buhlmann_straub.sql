@@ -18,14 +18,14 @@ checked_rows AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 5
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_observed AS (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
   FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_weight AS (
   SELECT
@@ -108,7 +108,7 @@ with_raw_within_squares AS (
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
   FROM with_periods
 ),
-risks AS MATERIALIZED (
+risks AS (
   SELECT
     risk, weight, periods, individual,
     CASE
@@ -116,6 +116,7 @@ risks AS MATERIALIZED (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -141,14 +142,15 @@ with_raw_between_squares AS (
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
   FROM with_weighted_mean
 ),
-portfolio AS MATERIALIZED (
+portfolio AS (
   SELECT
-    risk_count, total_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    *,
     CASE
       WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
       ELSE 0
     END AS between_squares
   FROM with_raw_between_squares
+  OFFSET '0'
 ),
 with_within_variance AS (
   SELECT
@@ -170,7 +172,7 @@ with_between_variance AS (
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
   FROM with_raw_between_variance
 ),
-variances AS MATERIALIZED (
+variances AS (
   SELECT
     total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance, between_variance,
     CASE
@@ -179,6 +181,7 @@ variances AS MATERIALIZED (
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
     END AS shortage
   FROM with_between_variance
+  OFFSET '0'
 ),
 structure_notes AS (
   SELECT
@@ -225,13 +228,14 @@ premiums AS (
   FROM credibility_factors
   CROSS JOIN structure
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN found = 0 THEN 'Too little data: no row has a positive weight, as the table is empty.' END) FROM row_counts),
       (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
     ) AS message
+  OFFSET '0'
 )
 SELECT risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, note
 FROM premiums

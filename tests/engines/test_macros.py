@@ -100,7 +100,7 @@ def test_the_bayes_macro(connection, likelihood, value):
     ("call", "phrase"),
     [
         ("chain_ladder('triangles')", "cumulative takes true or false"),
-        ("chain_ladder('triangles', cumulative := true)", "rows have the same"),
+        ("chain_ladder('triangles', cumulative := true)", "rows have the same.*macro lacks, use credframe.to_sql"),
         ("chain_ladder('triangles', cumulative := true, by := 'company', tail := -1)", "tail takes a number above 0"),
         ("robust('experience', risk := ['line', 'risk', 'period'], period := NULL)", "Too little data"),
         ("bayes('experience', shape := 2, rate := 1)", "likelihood takes poisson, exponential"),

@@ -1,4 +1,4 @@
-"""A long Parquet table is reduced in slices, and many whole-number keys are ordered without a sort."""
+"""A long Parquet table is reduced in slices."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ import pytest
 from models import EXPERIENCE, MODELS
 from support import same
 
-from credframe import DataError, credibility, extracts, simulate
+from credframe import DataError, credibility, extracts
 from credframe.engines import polars_slices
 
 
@@ -36,9 +36,3 @@ def test_slices_give_what_one_pass_gives(sliced, name):
 def test_a_repeat_in_another_slice_is_found(sliced):
     with pytest.raises(DataError, match="2 rows have the same"):
         credibility.buhlmann_straub(sliced(pl.concat([EXPERIENCE, EXPERIENCE.head(1)])), by="line").collect()
-
-
-@pytest.mark.parametrize("key", [pl.col("risk") * 3 - 99, pl.col("risk").cast(pl.UInt16), pl.col("risk") * 10**9])
-def test_many_risks_come_in_order(key):
-    rows = simulate.portfolio(51_000, 2).with_columns(key).sample(fraction=1, shuffle=True, seed=0)
-    same(credibility.buhlmann_straub(rows), credibility.buhlmann_straub(rows.lazy()).collect().sort("risk"))

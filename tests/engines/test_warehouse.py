@@ -65,6 +65,21 @@ def test_postgres_text_is_short_and_scans_twice(postgres):
     assert sum("never executed" in line for line in scans) == 1
 
 
+def test_postgres_can_reduce_in_parallel_and_keeps_its_digits(postgres):
+    rows = simulate.portfolio(20, 2_000).with_columns(pl.col("ratio") + 1e6)
+    with postgres.transaction(force_rollback=True):  # a worker cannot read a temporary table
+        postgres.execute(f"CREATE TABLE in_parallel AS SELECT * FROM {load_postgres(postgres, rows)}")
+        for setting in "parallel_setup_cost", "parallel_tuple_cost", "min_parallel_table_scan_size":
+            postgres.execute(f"SET LOCAL {setting} = 0")
+        sql = to_sql(buhlmann_straub, table="in_parallel", dialect="postgres")
+        plan = "\n".join(line for (line,) in postgres.execute(f"EXPLAIN {sql}"))
+        within = postgres.execute(f"SELECT max(within_variance) FROM ({sql}) fit").fetchone()
+    assert re.search(r"CTE risk_sums\s+-> +Finalize", plan), plan
+    weight, ratio = pl.col("weight"), pl.col("ratio")
+    deviation = ratio - (weight * ratio).sum().over("risk") / weight.sum().over("risk")
+    close(within, rows.select((weight * deviation**2).sum() / (20 * 1_999)).row(0))
+
+
 @pytest.mark.parametrize(
     ("dialect", "phrases"),
     [

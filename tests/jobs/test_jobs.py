@@ -159,6 +159,17 @@ def test_queries_keys_and_one_computation(command, monkeypatch):
     assert (command("run job.toml").out, len(calls)) == ("risk,half\n007,1.0\n7,1.0\n", 1)
 
 
+def test_a_dirty_cell_behind_a_query_is_found_in_its_file(command):
+    Path("rows.csv").write_text("fleet,year,cost,cars\nA,1,5,1\nA,2,7,1\nB,1,see note,2\nB,2,3,2\n")
+    Path("job.toml").write_text(
+        '[tables.rows]\nfile = "rows.csv"\n[tables.recent]\nquery = "FROM rows WHERE year > 0"\n[tables.fit]\n'
+        'use = "credibility.buhlmann_straub"\ndata = "recent"\nrisk = "fleet"\nloss = "cost"\nweight = "cars"'
+    )
+    error = " ".join(command("run job.toml", fails=True).err.split())
+    assert "'see note'" in error
+    assert "line 4" in error.lower()
+
+
 @pytest.mark.parametrize(
     "last",
     ['"rows.csv" = "fit"', '"job.toml" = "fit"', '"./a.csv" = "rows"', '"chart.svg" = "rows"', '"no/b.csv" = "fit"'],

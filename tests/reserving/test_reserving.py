@@ -319,3 +319,9 @@ def test_every_cas_company_gets_a_reserve_or_a_reason(public_data, method, line)
 def test_the_text_for_spark(engine):
     """One method stands for all, as Spark takes minutes to plan each."""
     same(engine(chain_ladder, TOTALS, cumulative=True), chain_ladder(TOTALS, cumulative=True), atol=1e-9)
+
+
+@on(IN_MEMORY)
+def test_an_empty_table_is_refused_as_a_triangle(engine):
+    with engine.refuses("the triangle has no cells"):
+        engine(chain_ladder, INCREMENTS.clear(), cumulative=False)

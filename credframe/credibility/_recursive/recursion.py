@@ -38,7 +38,8 @@ def recurse(experience: Experience, known: Known, motion: Motion) -> Frame:  # t
     call, segment = experience.call, experience.segment
     previous, months, level = call["previous"], call["period_months"], call["level"]
     experience.need_period(f"{experience.model.name} needs the order of the periods.")
-    experience.may_be_empty = previous is not None
+    if previous is not None:
+        experience.if_empty = None
     if call["structure"] is not None and previous is not None:
         raise CredframeError("previous= has its own parameters. Leave out structure=.")
     months = None if months is None else whole_number("period_months", months)

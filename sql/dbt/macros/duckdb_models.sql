@@ -166,7 +166,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_shape, posterior_rate, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_13() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -534,7 +534,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_alpha, posterior_beta, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_32() %}checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -818,7 +818,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_mean, posterior_sd, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_45() %}checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -890,7 +890,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_x0, posterior_t0, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_48() %}checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -1251,7 +1251,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
   exponential_premium, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_61() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -1602,7 +1602,7 @@ SELECT
   level_1_variance AS "level1_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_80() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -2007,7 +2007,7 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_99() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -2515,7 +2515,7 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_118() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -3146,7 +3146,7 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_136() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -3321,7 +3321,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
   standard, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_145() %}plain_sums AS (
   SELECT
@@ -3542,7 +3542,7 @@ SELECT
   pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
   process_between_variance, process_within_variance, note
 FROM loaded_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_153() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -4053,7 +4053,7 @@ SELECT
   between_1_0 AS "ratio1_x_ratio2_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_168() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -4718,7 +4718,7 @@ SELECT
   between_2_1 AS "ratio2_x_ratio3_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_176() %}timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -5242,7 +5242,7 @@ SELECT
   centre_0 AS "period_centre",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_198() %}timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -5709,7 +5709,7 @@ SELECT
   level_1_between_1_1 AS "level1_period_slope_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_211() %}timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -6465,7 +6465,7 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_234() %}timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -7428,7 +7428,7 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_256() %}timed_rows AS NOT MATERIALIZED (
   SELECT
@@ -8647,7 +8647,7 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_275() %}checked_rows AS NOT MATERIALIZED (
   SELECT
@@ -8925,7 +8925,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   robust_individual, excess, collective_weight, note
 FROM robust_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_283() %}top_ratios AS (
   SELECT segment
@@ -9166,7 +9166,7 @@ SELECT
   signal_1_0 AS "truncated_link",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_stages_285() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -9622,20 +9622,45 @@ with_falls AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro duckdb_stages_303() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 amounts AS (
@@ -9663,7 +9688,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_303() %}with_end_month AS (
+{% macro duckdb_stages_304() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9679,7 +9704,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_304() %}with_to_date AS (
+{% macro duckdb_stages_305() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9694,7 +9719,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_305() %}triangle AS (
+{% macro duckdb_stages_306() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9704,7 +9729,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_306() %}movements AS (
+{% macro duckdb_stages_307() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9731,7 +9756,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}judged_cells AS (
+{% macro duckdb_stages_308() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9819,7 +9844,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}origin_totals AS (
+{% macro duckdb_stages_309() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9843,7 +9868,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_309() %}with_note AS (
+{% macro duckdb_stages_310() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9852,7 +9877,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}origin_patterns AS (
+{% macro duckdb_stages_311() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9860,7 +9885,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_311() %}chain_ladder AS (
+{% macro duckdb_stages_312() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9885,7 +9910,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_312() %}checks AS (
+{% macro duckdb_stages_313() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9897,9 +9922,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_313() %}origin_sums AS (
+{% macro duckdb_stages_314() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9910,7 +9935,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_314() %}origins AS (
+{% macro duckdb_stages_315() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9918,7 +9943,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_315() %}with_natural_end AS (
+{% macro duckdb_stages_316() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9926,7 +9951,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}spans AS (
+{% macro duckdb_stages_317() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9943,24 +9968,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}with_stride AS (
+{% macro duckdb_stages_318() %}with_stride AS (
   SELECT
     *,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_318() %}with_narrows AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro duckdb_stages_319() %}lag_order AS (
-  SELECT *
   FROM with_narrows
 ),
 amounts AS (
@@ -9985,7 +10030,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_320() %}with_incremental_loss AS (
+{% macro duckdb_stages_319() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9997,7 +10042,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_321() %}triangle AS (
+{% macro duckdb_stages_320() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10007,7 +10052,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_322() %}diagonals AS (
+{% macro duckdb_stages_321() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10042,7 +10087,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_323() %}segments AS (
+{% macro duckdb_stages_322() %}segments AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
@@ -10050,7 +10095,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_324() %}origin_totals AS (
+{% macro duckdb_stages_323() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10076,7 +10121,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_325() %}checks AS (
+{% macro duckdb_stages_324() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10087,9 +10132,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_326() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_325() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10116,7 +10161,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_327() %}origin_sums AS (
+{% macro duckdb_stages_326() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10128,7 +10173,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_328() %}fault_messages AS (
+{% macro duckdb_stages_327() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10154,7 +10199,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_329() %}attribute_counts AS (
+{% macro duckdb_stages_328() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10162,7 +10207,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}origins AS (
+{% macro duckdb_stages_329() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10170,7 +10215,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_331() %}triangle AS (
+{% macro duckdb_stages_330() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10180,7 +10225,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_332() %}origin_totals AS (
+{% macro duckdb_stages_331() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10205,7 +10250,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_333() %}with_note AS (
+{% macro duckdb_stages_332() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10214,7 +10259,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_334() %}priors AS (
+{% macro duckdb_stages_333() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10230,7 +10275,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_335() %}cape_cod AS (
+{% macro duckdb_stages_334() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10238,7 +10283,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_336() %}seen_ratio_rows AS (
+{% macro duckdb_stages_335() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10254,7 +10299,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_337() %}scales AS (
+{% macro duckdb_stages_336() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10264,7 +10309,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_338() %}insured_origins AS (
+{% macro duckdb_stages_337() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10272,7 +10317,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_339() %}with_reserve AS (
+{% macro duckdb_stages_338() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10283,7 +10328,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_340() %}reserves AS (
+{% macro duckdb_stages_339() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10292,7 +10337,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_341() %}checks AS (
+{% macro duckdb_stages_340() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10306,9 +10351,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_342() %}origin_sums AS (
+{% macro duckdb_stages_341() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10321,7 +10366,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_343() %}origins AS (
+{% macro duckdb_stages_342() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10329,7 +10374,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_344() %}triangle AS (
+{% macro duckdb_stages_343() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10339,7 +10384,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_345() %}origin_totals AS (
+{% macro duckdb_stages_344() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10366,7 +10411,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_346() %}checks AS (
+{% macro duckdb_stages_345() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10379,9 +10424,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_347() %}origin_patterns AS (
+{% macro duckdb_stages_346() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10397,7 +10442,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_348() %}scales AS (
+{% macro duckdb_stages_347() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10409,7 +10454,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_349() %}scales AS (
+{% macro duckdb_stages_348() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10419,7 +10464,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_350() %}clock AS (
+{% macro duckdb_stages_349() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10450,7 +10495,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}placed_origins AS (
+{% macro duckdb_stages_350() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10460,7 +10505,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}with_last_end AS (
+{% macro duckdb_stages_351() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10474,7 +10519,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}triangle AS (
+{% macro duckdb_stages_352() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10485,7 +10530,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}pattern AS (
+{% macro duckdb_stages_353() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10501,7 +10546,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_355() %}patterned AS (
+{% macro duckdb_stages_354() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10511,7 +10556,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}origin_totals AS (
+{% macro duckdb_stages_355() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10537,7 +10582,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}with_tail_share AS (
+{% macro duckdb_stages_356() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10546,7 +10591,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_358() %}origin_patterns AS (
+{% macro duckdb_stages_357() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10554,7 +10599,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_359() %}with_prior AS (
+{% macro duckdb_stages_358() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10569,7 +10614,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}with_ratio AS (
+{% macro duckdb_stages_359() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10578,7 +10623,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_361() %}against_prior AS (
+{% macro duckdb_stages_360() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10586,7 +10631,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_362() %}level_sums AS (
+{% macro duckdb_stages_361() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10599,7 +10644,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_363() %}with_periods AS (
+{% macro duckdb_stages_362() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10608,7 +10653,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}origin_levels AS (
+{% macro duckdb_stages_363() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10679,7 +10724,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}with_within_variance AS (
+{% macro duckdb_stages_364() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10689,7 +10734,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}variances AS (
+{% macro duckdb_stages_365() %}variances AS (
   SELECT
     *,
     CASE
@@ -10757,7 +10802,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_367() %}scales AS (
+{% macro duckdb_stages_366() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10770,7 +10815,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_368() %}insured_origins AS (
+{% macro duckdb_stages_367() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10779,7 +10824,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_369() %}reserves AS (
+{% macro duckdb_stages_368() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10788,7 +10833,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_370() %}checks AS (
+{% macro duckdb_stages_369() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10804,9 +10849,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_371() %}placed_origins AS (
+{% macro duckdb_stages_370() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10815,7 +10860,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_372() %}triangle AS (
+{% macro duckdb_stages_371() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10824,7 +10869,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_373() %}patterned AS (
+{% macro duckdb_stages_372() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10834,7 +10879,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_374() %}origin_totals AS (
+{% macro duckdb_stages_373() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10862,7 +10907,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_375() %}checks AS (
+{% macro duckdb_stages_374() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10876,9 +10921,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_376() %}with_ratio AS (
+{% macro duckdb_stages_375() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10887,7 +10932,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_377() %}level_sums AS (
+{% macro duckdb_stages_376() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10900,7 +10945,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_378() %}scales AS (
+{% macro duckdb_stages_377() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10913,7 +10958,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_379() %}patterned AS (
+{% macro duckdb_stages_378() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10922,7 +10967,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_380() %}with_tail_share AS (
+{% macro duckdb_stages_379() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10931,7 +10976,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_381() %}with_loss_ratio AS (
+{% macro duckdb_stages_380() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10972,7 +11017,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_382() %}reserves AS (
+{% macro duckdb_stages_381() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10981,7 +11026,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_383() %}checks AS (
+{% macro duckdb_stages_382() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10996,9 +11041,9 @@ SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_384() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_383() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11025,7 +11070,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_385() %}cells AS (
+{% macro duckdb_stages_384() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11035,7 +11080,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_386() %}origin_sums AS (
+{% macro duckdb_stages_385() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11045,7 +11090,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_387() %}suspect_rows AS (
+{% macro duckdb_stages_386() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11065,7 +11110,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_388() %}fault_messages AS (
+{% macro duckdb_stages_387() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11091,7 +11136,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_389() %}origins AS (
+{% macro duckdb_stages_388() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11099,7 +11144,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_390() %}placed_cells AS (
+{% macro duckdb_stages_389() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11108,7 +11153,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_391() %}placed_origins AS (
+{% macro duckdb_stages_390() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -11118,7 +11163,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_392() %}lags AS (
+{% macro duckdb_stages_391() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11143,7 +11188,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_393() %}with_natural_end AS (
+{% macro duckdb_stages_392() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11158,7 +11203,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_394() %}with_lag_before AS (
+{% macro duckdb_stages_393() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11173,25 +11218,19 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_395() %}with_stride AS (
-  SELECT
-    *,
-    lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
-  FROM with_lag_before
-),
-with_narrows AS (
+{% macro duckdb_stages_394() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note, segment_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    lag_before, records_from, stride, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11215,7 +11254,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_396() %}peer_origins AS (
+{% macro duckdb_stages_395() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11225,7 +11264,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_397() %}peers AS (
+{% macro duckdb_stages_396() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -11240,7 +11279,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_398() %}pool_lag_counts AS (
+{% macro duckdb_stages_397() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11254,7 +11293,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_399() %}amounts AS (
+{% macro duckdb_stages_398() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11265,7 +11304,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_400() %}matched_peers AS (
+{% macro duckdb_stages_399() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11281,7 +11320,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_401() %}paired_cells AS (
+{% macro duckdb_stages_400() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11290,7 +11329,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_402() %}triangle AS (
+{% macro duckdb_stages_401() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11300,7 +11339,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_403() %}movements AS (
+{% macro duckdb_stages_402() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11327,7 +11366,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_404() %}with_counts_2 AS (
+{% macro duckdb_stages_403() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11473,7 +11512,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_405() %}credible_links AS (
+{% macro duckdb_stages_404() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11531,7 +11570,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_406() %}step_variances AS (
+{% macro duckdb_stages_405() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11554,13 +11593,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_407() %}projections AS (
+{% macro duckdb_stages_406() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_408() %}origin_totals AS (
+{% macro duckdb_stages_407() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11586,7 +11625,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_409() %}with_has_cells AS (
+{% macro duckdb_stages_408() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11594,7 +11633,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_410() %}developed_shares AS (
+{% macro duckdb_stages_409() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11603,7 +11642,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_411() %}mixed_reserves AS (
+{% macro duckdb_stages_410() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11614,7 +11653,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_412() %}with_reserve AS (
+{% macro duckdb_stages_411() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11625,7 +11664,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_413() %}reserves AS (
+{% macro duckdb_stages_412() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11634,7 +11673,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_414() %}checks AS (
+{% macro duckdb_stages_413() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11647,9 +11686,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_415() %}origin_sums AS (
+{% macro duckdb_stages_414() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11660,7 +11699,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_416() %}origins AS (
+{% macro duckdb_stages_415() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11668,7 +11707,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_417() %}placed_origins AS (
+{% macro duckdb_stages_416() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11678,7 +11717,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_418() %}spans AS (
+{% macro duckdb_stages_417() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11695,19 +11734,46 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_419() %}with_stride AS (
+{% macro duckdb_stages_418() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_420() %}lag_order AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, stride, segment_note
+    lag_before, stride,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11728,7 +11794,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_421() %}peers AS (
+{% macro duckdb_stages_419() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11742,7 +11808,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_422() %}amounts AS (
+{% macro duckdb_stages_420() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11752,7 +11818,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_423() %}matched_peers AS (
+{% macro duckdb_stages_421() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11764,7 +11830,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_424() %}paired_cells AS (
+{% macro duckdb_stages_422() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11773,7 +11839,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_425() %}with_incremental_loss AS (
+{% macro duckdb_stages_423() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11785,7 +11851,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_426() %}triangle AS (
+{% macro duckdb_stages_424() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11795,7 +11861,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_427() %}diagonals AS (
+{% macro duckdb_stages_425() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11830,7 +11896,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_428() %}origin_totals AS (
+{% macro duckdb_stages_426() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11857,7 +11923,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_429() %}with_has_cells AS (
+{% macro duckdb_stages_427() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11865,7 +11931,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_430() %}checks AS (
+{% macro duckdb_stages_428() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11877,9 +11943,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_431() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_429() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11908,7 +11974,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_432() %}origin_sums AS (
+{% macro duckdb_stages_430() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11920,7 +11986,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_433() %}fault_messages AS (
+{% macro duckdb_stages_431() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11947,7 +12013,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_434() %}origins AS (
+{% macro duckdb_stages_432() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11955,7 +12021,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_435() %}placed_origins AS (
+{% macro duckdb_stages_433() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11965,7 +12031,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_436() %}triangle AS (
+{% macro duckdb_stages_434() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -11975,7 +12041,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_437() %}origin_totals AS (
+{% macro duckdb_stages_435() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12002,7 +12068,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_438() %}developed_shares AS (
+{% macro duckdb_stages_436() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12035,7 +12101,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_439() %}benktander AS (
+{% macro duckdb_stages_437() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12054,7 +12120,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_440() %}reserves AS (
+{% macro duckdb_stages_438() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12063,7 +12129,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_441() %}checks AS (
+{% macro duckdb_stages_439() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12078,9 +12144,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_442() %}origin_sums AS (
+{% macro duckdb_stages_440() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12093,7 +12159,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_443() %}origins AS (
+{% macro duckdb_stages_441() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12101,7 +12167,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_444() %}placed_origins AS (
+{% macro duckdb_stages_442() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12111,7 +12177,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_445() %}triangle AS (
+{% macro duckdb_stages_443() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12121,7 +12187,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_446() %}origin_totals AS (
+{% macro duckdb_stages_444() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12149,7 +12215,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_447() %}checks AS (
+{% macro duckdb_stages_445() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12163,9 +12229,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_448() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_446() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12194,7 +12260,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_449() %}cells AS (
+{% macro duckdb_stages_447() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12207,7 +12273,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_450() %}fault_messages AS (
+{% macro duckdb_stages_448() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12234,7 +12300,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_451() %}placed_cells AS (
+{% macro duckdb_stages_449() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12243,7 +12309,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_452() %}amounts AS (
+{% macro duckdb_stages_450() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12257,7 +12323,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_453() %}paired_cells AS (
+{% macro duckdb_stages_451() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12266,7 +12332,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_454() %}triangle AS (
+{% macro duckdb_stages_452() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12277,7 +12343,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_455() %}with_outstanding AS (
+{% macro duckdb_stages_453() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12286,7 +12352,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_456() %}case_reserves AS (
+{% macro duckdb_stages_454() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12296,7 +12362,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_457() %}incurred_form AS (
+{% macro duckdb_stages_455() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12383,7 +12449,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_458() %}with_paid_peers AS (
+{% macro duckdb_stages_456() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12399,7 +12465,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_459() %}with_paid_mean AS (
+{% macro duckdb_stages_457() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12542,7 +12608,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_460() %}step_variances AS (
+{% macro duckdb_stages_458() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12563,7 +12629,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_461() %}with_growth_log AS (
+{% macro duckdb_stages_459() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12589,7 +12655,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_462() %}origin_totals AS (
+{% macro duckdb_stages_460() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12617,7 +12683,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_463() %}with_by_case AS (
+{% macro duckdb_stages_461() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12642,7 +12708,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_464() %}reserves AS (
+{% macro duckdb_stages_462() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12651,7 +12717,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_465() %}checks AS (
+{% macro duckdb_stages_463() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12665,9 +12731,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_466() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_464() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12675,7 +12741,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_467() %}amounts AS (
+{% macro duckdb_stages_465() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12688,7 +12754,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_468() %}paired_cells AS (
+{% macro duckdb_stages_466() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12697,7 +12763,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_469() %}triangle AS (
+{% macro duckdb_stages_467() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12707,7 +12773,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_470() %}with_outstanding AS (
+{% macro duckdb_stages_468() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12716,7 +12782,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_471() %}case_reserves AS (
+{% macro duckdb_stages_469() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12726,7 +12792,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_472() %}origin_totals AS (
+{% macro duckdb_stages_470() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12755,7 +12821,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_473() %}checks AS (
+{% macro duckdb_stages_471() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12768,9 +12834,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_474() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_472() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12801,7 +12867,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_475() %}fault_messages AS (
+{% macro duckdb_stages_473() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12829,7 +12895,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_476() %}triangle AS (
+{% macro duckdb_stages_474() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12840,7 +12906,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_477() %}case_reserves AS (
+{% macro duckdb_stages_475() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12850,7 +12916,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_478() %}with_paid_peers AS (
+{% macro duckdb_stages_476() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12867,7 +12933,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_479() %}step_variances AS (
+{% macro duckdb_stages_477() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12888,7 +12954,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_480() %}origin_totals AS (
+{% macro duckdb_stages_478() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12918,7 +12984,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_481() %}benktander AS (
+{% macro duckdb_stages_479() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12961,7 +13027,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_482() %}reserves AS (
+{% macro duckdb_stages_480() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12970,7 +13036,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_483() %}checks AS (
+{% macro duckdb_stages_481() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12986,9 +13052,9 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_484() %}triangle AS (
+{% macro duckdb_stages_482() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12999,7 +13065,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_485() %}case_reserves AS (
+{% macro duckdb_stages_483() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13009,7 +13075,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_486() %}origin_totals AS (
+{% macro duckdb_stages_484() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13040,7 +13106,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_487() %}checks AS (
+{% macro duckdb_stages_485() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13055,7 +13121,7 @@ SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro duckdb_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
@@ -13295,12 +13361,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_325()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_324()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13309,13 +13375,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13323,12 +13389,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13337,13 +13403,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13351,12 +13417,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13364,12 +13430,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13377,12 +13443,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13390,12 +13456,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_384() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_384() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_430()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_428()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13403,12 +13469,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_431() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_441()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_429() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_431() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_447()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_429() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13416,12 +13482,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_448() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_465()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_446() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_448() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_446() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_471()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13429,11 +13495,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_474() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_483()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_472() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_481()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_474() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_484() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_485() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_472() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_483() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_484() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_485()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -62,7 +62,7 @@ WITH input_rows AS (
 {% else %}      WHEN ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION)) THEN 2
 {% endif %}{% endif %}{% endif %}{% endif %}    END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_observed AS (
   SELECT
@@ -70,7 +70,7 @@ with_observed AS (
 {% if weight is not none %}    fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
 {% else %}    fault IS NULL AS observed
 {% endif %}  FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_weight AS (
   SELECT
@@ -134,12 +134,12 @@ with_ratio AS (
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE PRECISION) END AS weight
   FROM pooled
 ),
-pooled_periods AS MATERIALIZED (
+pooled_periods AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid, ratio, weight,
-{% else %}    risk, invalid, ratio, weight,
-{% endif %}    ratio AS loss
+    *,
+    ratio AS loss
   FROM with_ratio
+  OFFSET '0'
 {% else %}    weight * ratio AS loss
   FROM with_weight
 {% endif %}{% endif %}{% endif %}{% else %}{% if invalid == 'drop' %}    *,
@@ -182,12 +182,12 @@ pooled AS (
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE PRECISION) END AS weight
 {% endif %}  FROM pooled
 ),
-{% if weight is not none %}{% else %}pooled_periods AS MATERIALIZED (
+{% if weight is not none %}{% else %}pooled_periods AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid, ratio, weight,
-{% else %}    risk, invalid, ratio, weight,
-{% endif %}    ratio AS loss
+    *,
+    ratio AS loss
   FROM with_ratio
+  OFFSET '0'
 ),
 {% endif %}{% else %}{% endif %}{% else %}{% endif %}{% else %}{% endif %}risk_sums AS (
   SELECT
@@ -501,7 +501,7 @@ with_raw_within_squares AS (
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
   FROM with_periods
 ),
-risks AS MATERIALIZED (
+risks AS (
   SELECT
 {% if by is not none %}    segment, risk, weight, periods, individual,
 {% else %}    risk, weight, periods, individual,
@@ -510,6 +510,7 @@ risks AS MATERIALIZED (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -537,15 +538,15 @@ with_raw_between_squares AS (
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
   FROM with_weighted_mean
 ),
-portfolio AS MATERIALIZED (
+portfolio AS (
   SELECT
-{% if by is not none %}    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-{% else %}    risk_count, total_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-{% endif %}    CASE
+    *,
+    CASE
       WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
       ELSE 0
     END AS between_squares
   FROM with_raw_between_squares
+  OFFSET '0'
 ),
 with_within_variance AS (
   SELECT
@@ -567,10 +568,9 @@ with_between_variance AS (
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
   FROM with_raw_between_variance
 ),
-variances AS MATERIALIZED (
+variances AS (
   SELECT
-{% if by is not none %}    segment, total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance,
-    between_variance,
+{% if by is not none %}    *,
 {% else %}    total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance, between_variance,
 {% endif %}    CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
@@ -578,6 +578,7 @@ variances AS MATERIALIZED (
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
     END AS shortage
   FROM with_between_variance
+  OFFSET '0'
 ),
 structure_notes AS (
   SELECT
@@ -673,8 +674,9 @@ noted AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
-{% else %}checks AS MATERIALIZED (
+{% else %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
@@ -703,8 +705,9 @@ noted AS (
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
 ),
-{% else %}{% endif %}checks AS MATERIALIZED (
+{% else %}{% endif %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
@@ -732,8 +735,9 @@ noted AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
-{% else %}checks AS MATERIALIZED (
+{% else %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 {% endif %}{% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT COALESCE(SUM(invalid_rows), 0) AS dropped
   FROM risk_sums
@@ -753,7 +757,7 @@ noted AS (
   FROM premiums
   CROSS JOIN dropped_notes
 ),
-{% else %}{% endif %}checks AS MATERIALIZED (
+{% else %}{% endif %}checks AS (
   SELECT
     COALESCE(
 {% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}      (SELECT MIN(message) FROM fault_messages),
@@ -762,6 +766,7 @@ noted AS (
 {% endif %}{% endif %}      (SELECT MIN(CASE WHEN found = 0 THEN 'Too little data: no row has a positive weight, as the table is empty.' END) FROM row_counts),
       (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
     ) AS message
+  OFFSET '0'
 {% endif %})
 SELECT
 {% if by is not none %}  segment AS {{ name(by) }},

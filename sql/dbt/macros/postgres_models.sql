@@ -38,7 +38,7 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -47,7 +47,7 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
     *,
     fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
   FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -152,24 +152,27 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
 ),
 {% endmacro %}
 
-{% macro postgres_stages_11() %}premiums AS MATERIALIZED (
+{% macro postgres_stages_11() %}premiums AS (
   SELECT
-    segment, risk, weight, periods, individual, posterior_shape, posterior_rate, z, collective,
-    between_variance, premium, mse, within_variance,
+    *,
     CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
   FROM with_premium
+  OFFSET '0'
 ),
-checks AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_12() %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_shape, posterior_rate, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_12() %}WITH input_rows AS (
+{% macro postgres_stages_13() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -180,7 +183,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_13() %}checked_rows AS (
+{% macro postgres_stages_14() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -195,11 +198,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_14() %}with_weight AS (
+{% macro postgres_stages_15() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -208,13 +211,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_15() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_16() %}observed_rows AS NOT MATERIALIZED (
   SELECT *
   FROM with_weight
 ),
 {% endmacro %}
 
-{% macro postgres_stages_16() %}fault_messages AS (
+{% macro postgres_stages_17() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -241,7 +244,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_17() %}checked_rows AS (
+{% macro postgres_stages_18() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -254,11 +257,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_18() %}fault_messages AS (
+{% macro postgres_stages_19() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -283,7 +286,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_19() %}with_periods AS (
+{% macro postgres_stages_20() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -309,7 +312,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_20() %}checked_rows AS (
+{% macro postgres_stages_21() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -323,11 +326,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 * weight THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_21() %}fault_messages AS (
+{% macro postgres_stages_22() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -353,7 +356,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_22() %}checked_rows AS (
+{% macro postgres_stages_23() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -366,11 +369,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio <= 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_23() %}fault_messages AS (
+{% macro postgres_stages_24() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -395,7 +398,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_24() %}with_periods AS (
+{% macro postgres_stages_25() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -421,7 +424,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_25() %}checked_rows AS (
+{% macro postgres_stages_26() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -435,11 +438,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss <= 0 * weight THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_26() %}fault_messages AS (
+{% macro postgres_stages_27() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -465,7 +468,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_27() %}checked_rows AS (
+{% macro postgres_stages_28() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -480,11 +483,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_28() %}fault_messages AS (
+{% macro postgres_stages_29() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -511,7 +514,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_29() %}with_periods AS (
+{% macro postgres_stages_30() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -533,24 +536,18 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_30() %}premiums AS MATERIALIZED (
-  SELECT
-    segment, risk, weight, periods, individual, posterior_alpha, posterior_beta, z, collective,
-    between_variance, premium, mse, within_variance,
-    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
-  FROM with_premium
-),
-checks AS MATERIALIZED (
+{% macro postgres_stages_31() %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_alpha, posterior_beta, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_31() %}checked_rows AS (
+{% macro postgres_stages_32() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -566,11 +563,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 10
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_32() %}fault_messages AS (
+{% macro postgres_stages_33() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -598,7 +595,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_33() %}checked_rows AS (
+{% macro postgres_stages_34() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -613,11 +610,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_34() %}fault_messages AS (
+{% macro postgres_stages_35() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -644,7 +641,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_35() %}with_periods AS (
+{% macro postgres_stages_36() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -666,7 +663,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_36() %}checked_rows AS (
+{% macro postgres_stages_37() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -682,11 +679,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 10
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_37() %}fault_messages AS (
+{% macro postgres_stages_38() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -714,7 +711,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_38() %}with_periods AS (
+{% macro postgres_stages_39() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -740,7 +737,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_39() %}with_periods AS (
+{% macro postgres_stages_40() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -766,7 +763,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_40() %}checked_rows AS (
+{% macro postgres_stages_41() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -778,11 +775,11 @@ with_premium AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_41() %}fault_messages AS (
+{% macro postgres_stages_42() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -806,7 +803,7 @@ with_premium AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_42() %}with_periods AS (
+{% macro postgres_stages_43() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -826,24 +823,20 @@ with_premium AS (
     between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2) AS within_variance
   FROM with_periods
 ),
-premiums AS MATERIALIZED (
-  SELECT
-    segment, risk, weight, periods, individual, posterior_mean, posterior_sd, z, collective, between_variance,
-    premium, mse, within_variance,
-    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
-  FROM with_premium
-),
-checks AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_44() %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_mean, posterior_sd, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_43() %}checked_rows AS (
+{% macro postgres_stages_45() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -856,11 +849,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_44() %}fault_messages AS (
+{% macro postgres_stages_46() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -885,7 +878,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_45() %}with_periods AS (
+{% macro postgres_stages_47() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -906,17 +899,18 @@ premiums AS (
     between_variance * CAST(@t0@ AS DOUBLE PRECISION) AS within_variance
   FROM with_periods
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_x0, posterior_t0, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_46() %}checked_rows AS (
+{% macro postgres_stages_48() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -929,11 +923,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < CAST(@minimum@ AS DOUBLE PRECISION) * CAST(1.0 AS DOUBLE PRECISION) THEN 7
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_47() %}risk_sums AS (
+{% macro postgres_stages_49() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -945,7 +939,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_48() %}fault_messages AS (
+{% macro postgres_stages_50() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -982,7 +976,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_49() %}WITH input_rows AS (
+{% macro postgres_stages_51() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -1000,14 +994,14 @@ checked_rows AS (
       WHEN loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION)) THEN 4
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_observed AS (
   SELECT
     *,
     fault IS NULL AS observed
   FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_weight AS (
   SELECT
@@ -1024,7 +1018,7 @@ observed_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_50() %}top_ratios AS (
+{% macro postgres_stages_52() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -1070,7 +1064,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_51() %}fault_messages AS (
+{% macro postgres_stages_53() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -1098,7 +1092,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_52() %}risks AS (
+{% macro postgres_stages_54() %}risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -1112,7 +1106,7 @@ tilted_centres AS (
   FROM risks
   GROUP BY segment
 ),
-tilted_risks AS MATERIALIZED (
+tilted_risks AS (
   SELECT
     risks.segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, periods, weight,
     mean_tilted - tilted_centre * mean_tilt AS individual,
@@ -1125,6 +1119,7 @@ tilted_risks AS MATERIALIZED (
     ) AS within_squares
   FROM risks
   JOIN tilted_centres ON risks.segment = tilted_centres.segment
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -1143,7 +1138,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_53() %}with_weighted_mean AS (
+{% macro postgres_stages_55() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -1151,26 +1146,25 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_54() %}with_raw_between_squares AS (
+{% macro postgres_stages_56() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
   FROM with_weighted_mean
 ),
-{% endmacro %}
-
-{% macro postgres_stages_55() %}portfolio AS MATERIALIZED (
+portfolio AS (
   SELECT
-    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, top_ratio,
+    *,
     CASE
       WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
       ELSE 0
     END AS between_squares
   FROM with_raw_between_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_56() %}with_within_variance AS (
+{% macro postgres_stages_57() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -1178,7 +1172,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_57() %}with_raw_between_variance AS (
+{% macro postgres_stages_58() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -1194,17 +1188,20 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_58() %}variances AS MATERIALIZED (
+{% macro postgres_stages_59() %}variances AS (
   SELECT
-    segment, top_ratio, within_variance, raw_between_variance, between_variance,
+    *,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN within_variance IS NULL THEN 'no risk has two periods'
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
     END AS shortage
   FROM with_between_variance
+  OFFSET '0'
 ),
-structure_notes AS (
+{% endmacro %}
+
+{% macro postgres_stages_60() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1270,17 +1267,18 @@ premiums AS (
   FROM credibility_factors
   JOIN tilted_structure ON credibility_factors.segment = tilted_structure.segment
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
   exponential_premium, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_59() %}WITH input_rows AS (
+{% macro postgres_stages_61() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1302,11 +1300,11 @@ checked_rows AS (
       WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_60() %}with_weight AS (
+{% macro postgres_stages_62() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1315,7 +1313,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_61() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_63() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -1323,7 +1321,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_62() %}risk_sums AS (
+{% macro postgres_stages_64() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1346,7 +1344,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_63() %}faults AS (
+{% macro postgres_stages_65() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1380,7 +1378,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_64() %}with_periods AS (
+{% macro postgres_stages_66() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1389,7 +1387,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_65() %}with_raw_within_squares AS (
+{% macro postgres_stages_67() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1397,7 +1395,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_66() %}risks AS MATERIALIZED (
+{% macro postgres_stages_68() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1405,10 +1403,11 @@ fault_messages AS (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_67() %}portfolio_sums AS (
+{% macro postgres_stages_69() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1423,19 +1422,18 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_68() %}with_raw_between_squares AS (
+{% macro postgres_stages_70() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
-{% endmacro %}
-
-{% macro postgres_stages_69() %}portfolio AS MATERIALIZED (
-  SELECT segment, risk_count, total_periods, pooled_squares
+portfolio AS (
+  SELECT *
   FROM with_raw_between_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_70() %}variances AS (
+{% macro postgres_stages_71() %}variances AS (
   SELECT
     *,
     CASE
@@ -1447,7 +1445,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_71() %}structure_notes AS (
+{% macro postgres_stages_72() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1475,7 +1473,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_72() %}with_raw_family_squares AS (
+{% macro postgres_stages_73() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1483,18 +1481,19 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_73() %}level_1_families AS MATERIALIZED (
+{% macro postgres_stages_74() %}level_1_families AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_74() %}level_1_estimates AS (
+{% macro postgres_stages_75() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1510,10 +1509,11 @@ with_family_mean AS (
   FROM level_1_families
   GROUP BY segment
 ),
-level_1_noise AS MATERIALIZED (
-  SELECT structure_notes.segment, within_variance, shortage, note, families, only_children, unclipped, clipped
+level_1_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
+  OFFSET '0'
 ),
 with_raw_variance AS (
   SELECT
@@ -1555,17 +1555,18 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_75() %}level_1_parents AS (
+{% macro postgres_stages_76() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
+leaders AS (
+  SELECT *
+  FROM level_1_parents
+  OFFSET '0'
+),
 {% endmacro %}
 
-{% macro postgres_stages_76() %}leaders AS MATERIALIZED (
-  SELECT segment, weight, within_variance, note, level_1_variance, level_1_note, individual, noise
-  FROM level_1_parents
-),
-with_collective AS (
+{% macro postgres_stages_77() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1588,8 +1589,9 @@ premiums AS (
   FROM credibility_factors
   JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -1598,9 +1600,9 @@ SELECT
   level_1_variance AS "level1_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_77() %}WITH input_rows AS (
+{% macro postgres_stages_78() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1624,11 +1626,11 @@ checked_rows AS (
       WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_78() %}with_weight AS (
+{% macro postgres_stages_79() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1637,7 +1639,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_79() %}risk_sums AS (
+{% macro postgres_stages_80() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1660,7 +1662,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_80() %}faults AS (
+{% macro postgres_stages_81() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1695,7 +1697,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_81() %}risks AS MATERIALIZED (
+{% macro postgres_stages_82() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1703,10 +1705,11 @@ fault_messages AS (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_82() %}structure_notes AS (
+{% macro postgres_stages_83() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1714,7 +1717,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_83() %}level_2_sums AS (
+{% macro postgres_stages_84() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1736,18 +1739,19 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_84() %}level_2_families AS MATERIALIZED (
+{% macro postgres_stages_85() %}level_2_families AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_85() %}level_2_estimates AS (
+{% macro postgres_stages_86() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1763,12 +1767,11 @@ with_family_mean AS (
   FROM level_2_families
   GROUP BY segment
 ),
-level_2_noise AS MATERIALIZED (
-  SELECT
-    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
-    clipped
+level_2_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
+  OFFSET '0'
 ),
 with_raw_variance AS (
   SELECT
@@ -1794,7 +1797,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_86() %}level_2_parent_sums AS (
+{% macro postgres_stages_87() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1804,7 +1807,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_87() %}with_whole AS (
+{% macro postgres_stages_88() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1815,25 +1818,21 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_88() %}level_2_parents AS (
+{% macro postgres_stages_89() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
   FROM with_whole
 ),
-{% endmacro %}
-
-{% macro postgres_stages_89() %}leaders AS MATERIALIZED (
+leaders AS (
   SELECT
-    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
-    noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
   FROM level_2_parents
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_90() %}with_children AS (
+with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
@@ -1844,7 +1843,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_91() %}with_family_mean_2 AS (
+{% macro postgres_stages_90() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1855,7 +1854,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_92() %}with_raw_squares AS (
+{% macro postgres_stages_91() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1866,17 +1865,19 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_93() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_92() %}with_family_squares AS (
   SELECT
-    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
-    noise, leads_0, leads_1, children, family_weight, family_squared_weights, families, only_children,
+    *,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_squares
+  OFFSET '0'
 ),
-level_1_families AS (
+{% endmacro %}
+
+{% macro postgres_stages_93() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1906,7 +1907,7 @@ level_1_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
-with_level_1_individual AS MATERIALIZED (
+with_level_1_individual AS (
   SELECT
     segment, level_1, weight, within_variance, note, level_2_variance, level_2_note, individual, leads_1,
     level_1_variance, level_1_note,
@@ -1914,6 +1915,7 @@ with_level_1_individual AS MATERIALIZED (
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
+  OFFSET '0'
 ),
 with_passed AS (
   SELECT
@@ -1936,7 +1938,7 @@ level_1_parents AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
-with_collective AS MATERIALIZED (
+with_collective AS (
   SELECT
     segment, level_1, within_variance, level_2_variance, level_1_variance, level_1_individual, level_1_z,
     weight, individual,
@@ -1944,6 +1946,7 @@ with_collective AS MATERIALIZED (
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
   FROM level_1_parents
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -1971,8 +1974,9 @@ premiums AS (
   FROM credibility_factors
   JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -1985,7 +1989,7 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro postgres_stages_96() %}WITH input_rows AS (
   SELECT
@@ -2013,7 +2017,7 @@ checked_rows AS (
       WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -2085,7 +2089,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_100() %}risks AS MATERIALIZED (
+{% macro postgres_stages_100() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2093,6 +2097,7 @@ fault_messages AS (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -2118,14 +2123,15 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_102() %}level_3_families AS MATERIALIZED (
+{% macro postgres_stages_102() %}level_3_families AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -2145,12 +2151,11 @@ with_family_mean AS (
   FROM level_3_families
   GROUP BY segment
 ),
-level_3_noise AS MATERIALIZED (
-  SELECT
-    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
-    clipped
+level_3_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
+  OFFSET '0'
 ),
 with_raw_variance AS (
   SELECT
@@ -2203,20 +2208,16 @@ credibility_factors AS (
     whole + 1 AS one
   FROM with_whole
 ),
-{% endmacro %}
-
-{% macro postgres_stages_107() %}leaders AS MATERIALIZED (
+leaders AS (
   SELECT
-    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
-    individual, noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
   FROM level_3_parents
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_108() %}with_children AS (
+with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
@@ -2227,7 +2228,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_109() %}with_family_mean_2 AS (
+{% macro postgres_stages_107() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2238,7 +2239,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_110() %}with_raw_squares AS (
+{% macro postgres_stages_108() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2249,18 +2250,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_111() %}with_family_squares AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
-    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, families,
-    only_children,
-    CASE
-      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
-      ELSE 0
-    END AS family_squares
-  FROM with_raw_squares
-),
-level_2_families AS (
+{% macro postgres_stages_109() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2290,7 +2280,7 @@ level_2_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
-with_level_2_individual AS MATERIALIZED (
+with_level_2_individual AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
@@ -2298,10 +2288,11 @@ with_level_2_individual AS MATERIALIZED (
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_112() %}with_passed AS (
+{% macro postgres_stages_110() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2309,7 +2300,7 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_113() %}with_total AS (
+{% macro postgres_stages_111() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2324,7 +2315,7 @@ level_2_parents AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
-with_children_2 AS MATERIALIZED (
+with_children_2 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual,
@@ -2333,6 +2324,7 @@ with_children_2 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
+  OFFSET '0'
 ),
 with_family_mean_3 AS (
   SELECT
@@ -2366,7 +2358,7 @@ with_family_squares_2 AS (
     END AS family_squares
   FROM with_raw_squares_2
 ),
-level_1_families AS MATERIALIZED (
+level_1_families AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
     level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
@@ -2380,6 +2372,7 @@ level_1_families AS MATERIALIZED (
       0
     ) AS clipped
   FROM with_family_squares_2
+  OFFSET '0'
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -2407,13 +2400,14 @@ with_level_1_individual AS (
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
 ),
-with_passed_2 AS MATERIALIZED (
+with_passed_2 AS (
   SELECT
     segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
     level_2_note, level_2_individual, level_2_z, individual, level_1_variance, level_1_note, level_1_individual,
     level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
+  OFFSET '0'
 ),
 with_total_2 AS (
   SELECT
@@ -2441,13 +2435,13 @@ with_collective AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
   FROM level_1_parents
 ),
-with_level_1_premium AS MATERIALIZED (
+with_level_1_premium AS (
   SELECT
-    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
-    level_2_z, level_1_variance, level_1_z, weight, individual, collective, note,
+    *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
     (1 - level_1_z) * (level_1_variance + (1 - level_1_z) * root_mse) AS level_1_mse
   FROM with_collective
+  OFFSET '0'
 ),
 with_level_2_premium AS (
   SELECT
@@ -2472,8 +2466,9 @@ premiums AS (
   FROM credibility_factors
   JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1 AND credibility_factors.level_2 = parent_premiums.level_2
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -2490,9 +2485,9 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_114() %}WITH input_rows AS (
+{% macro postgres_stages_112() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2520,11 +2515,11 @@ checked_rows AS (
       WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 10
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_115() %}with_weight AS (
+{% macro postgres_stages_113() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2533,7 +2528,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_116() %}risk_sums AS (
+{% macro postgres_stages_114() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2556,7 +2551,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_117() %}faults AS (
+{% macro postgres_stages_115() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2593,7 +2588,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_118() %}risks AS MATERIALIZED (
+{% macro postgres_stages_116() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2601,10 +2596,11 @@ fault_messages AS (
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_119() %}level_4_sums AS (
+{% macro postgres_stages_117() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2626,18 +2622,19 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_120() %}level_4_families AS MATERIALIZED (
+{% macro postgres_stages_118() %}level_4_families AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_121() %}level_4_estimates AS (
+{% macro postgres_stages_119() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2653,12 +2650,11 @@ with_family_mean AS (
   FROM level_4_families
   GROUP BY segment
 ),
-level_4_noise AS MATERIALIZED (
-  SELECT
-    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
-    clipped
+level_4_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
+  OFFSET '0'
 ),
 with_raw_variance AS (
   SELECT
@@ -2685,7 +2681,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_122() %}level_4_parent_sums AS (
+{% macro postgres_stages_120() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2695,7 +2691,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_123() %}with_whole AS (
+{% macro postgres_stages_121() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2706,27 +2702,23 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_124() %}level_4_parents AS (
+{% macro postgres_stages_122() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
   FROM with_whole
 ),
-{% endmacro %}
-
-{% macro postgres_stages_125() %}leaders AS MATERIALIZED (
+leaders AS (
   SELECT
-    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
-    individual, noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
   FROM level_4_parents
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_126() %}with_children AS (
+with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
@@ -2737,7 +2729,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_127() %}with_family_mean_2 AS (
+{% macro postgres_stages_123() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2748,7 +2740,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_128() %}with_raw_squares AS (
+{% macro postgres_stages_124() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2759,18 +2751,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_129() %}with_family_squares AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
-    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    families, only_children,
-    CASE
-      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
-      ELSE 0
-    END AS family_squares
-  FROM with_raw_squares
-),
-level_3_families AS (
+{% macro postgres_stages_125() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2800,7 +2781,7 @@ level_3_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
-with_level_3_individual AS MATERIALIZED (
+with_level_3_individual AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, leads_0, leads_1, leads_2, leads_3, level_3_variance, level_3_note,
@@ -2808,10 +2789,11 @@ with_level_3_individual AS MATERIALIZED (
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_130() %}with_passed AS (
+{% macro postgres_stages_126() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2819,7 +2801,7 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_131() %}with_total AS (
+{% macro postgres_stages_127() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2834,7 +2816,7 @@ level_3_parents AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
-with_children_2 AS MATERIALIZED (
+with_children_2 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
@@ -2844,6 +2826,7 @@ with_children_2 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
+  OFFSET '0'
 ),
 with_family_mean_3 AS (
   SELECT
@@ -2877,7 +2860,7 @@ with_family_squares_2 AS (
     END AS family_squares
   FROM with_raw_squares_2
 ),
-level_2_families AS MATERIALIZED (
+level_2_families AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
@@ -2891,6 +2874,7 @@ level_2_families AS MATERIALIZED (
       0
     ) AS clipped
   FROM with_family_squares_2
+  OFFSET '0'
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -2919,13 +2903,14 @@ with_level_2_individual AS (
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
-with_passed_2 AS MATERIALIZED (
+with_passed_2 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, individual,
     level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
+  OFFSET '0'
 ),
 with_total_2 AS (
   SELECT
@@ -2955,7 +2940,7 @@ with_children_3 AS (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
-with_family_mean_4 AS MATERIALIZED (
+with_family_mean_4 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
@@ -2965,6 +2950,7 @@ with_family_mean_4 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_3
+  OFFSET '0'
 ),
 with_raw_squares_3 AS (
   SELECT
@@ -3005,7 +2991,7 @@ level_1_families AS (
     ) AS clipped
   FROM with_family_squares_3
 ),
-with_raw_variance_4 AS MATERIALIZED (
+with_raw_variance_4 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
@@ -3014,6 +3000,7 @@ with_raw_variance_4 AS MATERIALIZED (
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
   FROM level_1_families
+  OFFSET '0'
 ),
 level_1_structure AS (
   SELECT
@@ -3040,7 +3027,7 @@ with_passed_3 AS (
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
-with_total_3 AS MATERIALIZED (
+with_total_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
@@ -3048,6 +3035,7 @@ with_total_3 AS MATERIALIZED (
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_3
+  OFFSET '0'
 ),
 level_1_parents AS (
   SELECT
@@ -3069,14 +3057,13 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_132() %}with_level_2_premium AS MATERIALIZED (
+{% macro postgres_stages_128() %}with_level_2_premium AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
-    level_3_z, level_2_variance, level_2_z, level_1_variance, level_1_z, weight, individual, collective, note,
-    level_1_premium,
+    *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
     (1 - level_2_z) * (level_2_variance + (1 - level_2_z) * level_1_mse) AS level_2_mse
   FROM with_level_1_premium
+  OFFSET '0'
 ),
 with_level_3_premium AS (
   SELECT
@@ -3101,8 +3088,9 @@ premiums AS (
   FROM credibility_factors
   JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1 AND credibility_factors.level_2 = parent_premiums.level_2 AND credibility_factors.level_3 = parent_premiums.level_3
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -3123,9 +3111,9 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_133() %}WITH input_rows AS (
+{% macro postgres_stages_129() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3150,11 +3138,11 @@ checked_rows AS (
       WHEN claims < 0 THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_134() %}with_weight AS (
+{% macro postgres_stages_130() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3164,7 +3152,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_135() %}risk_sums AS (
+{% macro postgres_stages_131() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3177,7 +3165,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_136() %}fault_messages AS (
+{% macro postgres_stages_132() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3204,15 +3192,16 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_137() %}with_raw_within_squares AS (
+{% macro postgres_stages_133() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro postgres_stages_138() %}risks AS MATERIALIZED (
+{% macro postgres_stages_134() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -3224,11 +3213,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_139() %}portfolio AS MATERIALIZED (
-  SELECT segment, weighted_mean
-  FROM with_raw_between_squares
-),
-with_collective AS (
+{% macro postgres_stages_135() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3263,17 +3248,18 @@ premiums AS (
     collective + COALESCE(z * (individual - collective), 0) AS premium
   FROM with_z
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
   standard, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_140() %}risk_sums AS (
+{% macro postgres_stages_136() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3288,14 +3274,15 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_141() %}risks AS MATERIALIZED (
+{% macro postgres_stages_137() %}risks AS (
   SELECT
-    segment, risk, weight, exposure, periods, individual,
+    *,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 own_variances AS (
   SELECT
@@ -3324,30 +3311,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_142() %}portfolio AS MATERIALIZED (
-  SELECT
-    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, variance_count,
-    variance_spread, total_exposure, sampling_spread, squared_variance, weighted_mean,
-    CASE
-      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
-      ELSE 0
-    END AS between_squares
-  FROM with_raw_between_squares
-),
-{% endmacro %}
-
-{% macro postgres_stages_143() %}variances AS MATERIALIZED (
-  SELECT
-    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
-    sampling_spread, squared_variance, weighted_mean, within_variance, raw_between_variance, between_variance,
-    CASE
-      WHEN risk_count = 0 THEN 'no row has a positive weight'
-      WHEN within_variance IS NULL THEN 'no risk has two periods'
-      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
-    END AS shortage
-  FROM with_between_variance
-),
-structure_notes AS (
+{% macro postgres_stages_138() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3374,7 +3338,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_144() %}credibility_sums AS (
+{% macro postgres_stages_139() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3384,7 +3348,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_145() %}structure AS (
+{% macro postgres_stages_140() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3404,11 +3368,12 @@ with_sample_spread AS (
     total_exposure / NULLIF(total_periods, 0) AS usual_weight
   FROM structure
 ),
-with_raw_signal AS MATERIALIZED (
+with_raw_signal AS (
   SELECT
-    segment, within_variance, between_variance, note, collective, process_within_variance, usual_weight,
+    *,
     sample_spread - sampling_spread AS raw_signal
   FROM with_sample_spread
+  OFFSET '0'
 ),
 process_structure AS (
   SELECT
@@ -3429,7 +3394,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_146() %}premiums AS (
+{% macro postgres_stages_141() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3439,15 +3404,14 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_147() %}next_weights AS MATERIALIZED (
+{% macro postgres_stages_142() %}next_weights AS (
   SELECT
-    premiums.segment, risk, weight, periods, individual, own_variance, premiums.within_variance,
-    premiums.between_variance, z, premiums.collective, premiums.note, premium, mse, process_between_variance,
-    process_within_variance, process_note,
+    premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
+  OFFSET '0'
 ),
 with_pure_premium AS (
   SELECT
@@ -3474,7 +3438,7 @@ with_safety_loading AS (
     CAST(@loading@ AS DOUBLE PRECISION) * CAST(1.0 AS DOUBLE PRECISION) * (COALESCE(process_variance / NULLIF(next_weight * POWER(CAST(1.0 AS DOUBLE PRECISION), CAST(1.0 AS DOUBLE PRECISION)), 0), 0) + COALESCE(fluctuation, 0)) AS safety_loading
   FROM with_process_variance
 ),
-loaded_premiums AS MATERIALIZED (
+loaded_premiums AS (
   SELECT
     segment, risk, weight, periods, individual, within_variance, between_variance, z, collective, mse,
     process_between_variance, process_within_variance, next_weight, pure_premium, variance_z, fluctuation, note,
@@ -3482,9 +3446,11 @@ loaded_premiums AS MATERIALIZED (
     pure_premium + safety_loading AS premium,
     next_weight * CAST(1.0 AS DOUBLE PRECISION) * (pure_premium + next_weight * safety_loading) AS total_premium
   FROM with_safety_loading
+  OFFSET '0'
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -3492,9 +3458,9 @@ SELECT
   pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
   process_between_variance, process_within_variance, note
 FROM loaded_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_148() %}WITH input_rows AS (
+{% macro postgres_stages_143() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3520,7 +3486,7 @@ checked_rows AS (
       WHEN weights_1 > 0 AND weights_1 <> CAST('NaN' AS DOUBLE PRECISION) AND (ratios_1 IS NULL OR NOT (ABS(ratios_1) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_seen_0 AS (
   SELECT
@@ -3538,7 +3504,7 @@ observed_rows AS NOT MATERIALIZED (
     CASE WHEN seen_0 THEN ratios_0 END AS ratios_0,
     CASE WHEN seen_1 THEN ratios_1 END AS ratios_1
   FROM with_seen_0
-  OFFSET 0
+  OFFSET '0'
 ),
 risk_sums AS (
   SELECT
@@ -3562,7 +3528,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_149() %}fault_messages AS (
+{% macro postgres_stages_144() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3603,7 +3569,7 @@ with_raw_within_squares_0 AS (
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
   FROM with_periods
 ),
-risks AS MATERIALIZED (
+risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
     individual_1,
@@ -3616,6 +3582,7 @@ risks AS MATERIALIZED (
       ELSE 0
     END AS within_squares_1
   FROM with_raw_within_squares_0
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -3673,11 +3640,9 @@ with_pair_0_0_raw_0 AS (
     END AS shortage
   FROM with_pair_0_0_mean_0
 ),
-with_pair_0_0_products_0_0 AS MATERIALIZED (
+with_pair_0_0_products_0_0 AS (
   SELECT
-    segment, risks_0_0, total_weight_0_0, squared_weights_0_0, deepest_0, risks_1_0, risks_1_1,
-    total_weight_1_1, squared_weights_1_1, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    shortage,
+    *,
     COALESCE(
       CASE
         WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_0_0_raw_0
@@ -3699,6 +3664,7 @@ with_pair_0_0_products_0_0 AS MATERIALIZED (
       0
     ) AS pair_1_1_products_0_0
   FROM with_pair_0_0_raw_0
+  OFFSET '0'
 ),
 with_raw_between_0_0 AS (
   SELECT
@@ -3719,7 +3685,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_150() %}with_kept_root_0_0 AS (
+{% macro postgres_stages_145() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_0_0
@@ -3727,25 +3693,25 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_151() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_146() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
     kept_root_0_0 * kept_root_0_0 AS kept_0_0
   FROM with_kept_root_0_0
 ),
-with_kept_root_pivot_1 AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_147() %}with_kept_root_pivot_1 AS (
   SELECT
-    segment, deepest_0, risks_1_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage,
-    raw_between_1_0, raw_between_0_0, raw_between_1_1, kept_root_0_0, kept_root_1_raw_0,
+    *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
     SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) END) AS kept_root_share_1,
     CASE WHEN shortage IS NULL THEN kept_0_0 END AS between_0_0
   FROM with_kept_root_1_raw_0
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_152() %}with_kept_root_1_0 AS (
+with_kept_root_1_0 AS (
   SELECT
     *,
     kept_root_1_raw_0 * kept_root_share_1 AS kept_root_1_0,
@@ -3754,7 +3720,7 @@ with_kept_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_153() %}with_kept_1_0 AS (
+{% macro postgres_stages_148() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3768,7 +3734,7 @@ variances AS (
     CASE WHEN shortage IS NULL THEN kept_1_1 END AS between_1_1
   FROM with_kept_1_0
 ),
-structure_notes AS MATERIALIZED (
+structure_notes AS (
   SELECT
     segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
     between_1_0, between_1_1,
@@ -3777,6 +3743,7 @@ structure_notes AS MATERIALIZED (
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
     ) AS note
   FROM variances
+  OFFSET '0'
 ),
 with_weight_root_0 AS (
   SELECT
@@ -3803,15 +3770,18 @@ with_reading_variance_0_0 AS (
     within_1 + spread_1_1 * weight_root_1 AS reading_variance_1_1
   FROM with_spread_0_0
 ),
-with_reading_root_0_0 AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_149() %}with_reading_root_0_0 AS (
   SELECT
-    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, weight_root_0,
-    weight_root_1, reading_variance_1_0, reading_variance_1_1,
+    *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
   FROM with_reading_variance_0_0
+  OFFSET '0'
 ),
-with_reading_root_1_0 AS (
+{% endmacro %}
+
+{% macro postgres_stages_150() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3821,7 +3791,7 @@ with_reading_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_154() %}with_reading_root_pivot_1 AS (
+{% macro postgres_stages_151() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3835,7 +3805,7 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_155() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_152() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -3847,6 +3817,7 @@ with_reading_root_1_1 AS (
       0
     ) AS unit_reading_1
   FROM with_reading_root_1_1
+  OFFSET '0'
 ),
 precision_sums AS (
   SELECT
@@ -3861,7 +3832,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_156() %}with_estimate_error_root_0_0 AS (
+{% macro postgres_stages_153() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_0_0
@@ -3869,22 +3840,23 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_157() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_154() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
   FROM with_estimate_error_root_0_0
 ),
-with_estimate_error_root_pivot_1 AS MATERIALIZED (
-  SELECT
-    segment, precision_1_1, weighted_0, weighted_1, estimate_error_root_1_0, estimate_error_half_0_0,
-    precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
-  FROM with_estimate_error_root_1_0
-),
 {% endmacro %}
 
-{% macro postgres_stages_158() %}with_estimate_error_root_1_1 AS (
+{% macro postgres_stages_155() %}with_estimate_error_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
+  FROM with_estimate_error_root_1_0
+  OFFSET '0'
+),
+with_estimate_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN estimate_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN estimate_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_1_1
@@ -3892,7 +3864,7 @@ with_estimate_error_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_159() %}with_estimate_error_half_0_1 AS (
+{% macro postgres_stages_156() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3907,12 +3879,13 @@ with_estimate_error_0_0 AS (
     estimate_error_half_1_1 * estimate_error_half_1_1 AS estimate_error_1_1
   FROM with_estimate_error_half_0_1
 ),
-solved_collective AS MATERIALIZED (
+solved_collective AS (
   SELECT
-    segment, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    *,
     estimate_error_0_0 * weighted_0 + estimate_error_1_0 * weighted_1 AS estimate_0,
     estimate_error_1_0 * weighted_0 + estimate_error_1_1 * weighted_1 AS estimate_1
   FROM with_estimate_error_0_0
+  OFFSET '0'
 ),
 collective_estimate AS (
   SELECT segment, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1
@@ -3920,7 +3893,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_160() %}with_residual_0 AS (
+{% macro postgres_stages_157() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3956,15 +3929,15 @@ with_ratio_0_left_0 AS (
     collective_1 + COALESCE(between_1_0 * pull_0 + between_1_1 * pull_1, 0) AS premium_1
   FROM with_pull_0
 ),
-with_ratio_0_error AS MATERIALIZED (
+with_ratio_0_error AS (
   SELECT
-    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, note, between_0_0, between_1_0,
-    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1,
+    *,
     CAST(1.0 AS DOUBLE PRECISION) * ratio_0_spread_0 - (ratio_0_seen_0 * ratio_0_seen_0 + ratio_0_seen_1 * ratio_0_seen_1) + (ratio_0_left_0 * (estimate_error_0_0 * ratio_0_left_0 + estimate_error_1_0 * ratio_0_left_1) + ratio_0_left_1 * (estimate_error_1_0 * ratio_0_left_0 + estimate_error_1_1 * ratio_0_left_1)) AS ratio_0_error,
     COALESCE(1 - ratio_0_left_0, 0) AS z_0,
     CAST(1.0 AS DOUBLE PRECISION) * ratio_1_spread_1 - (ratio_1_seen_0 * ratio_1_seen_0 + ratio_1_seen_1 * ratio_1_seen_1) + (ratio_1_left_0 * (estimate_error_0_0 * ratio_1_left_0 + estimate_error_1_0 * ratio_1_left_1) + ratio_1_left_1 * (estimate_error_1_0 * ratio_1_left_0 + estimate_error_1_1 * ratio_1_left_1)) AS ratio_1_error,
     COALESCE(1 - ratio_1_left_1, 0) AS z_1
   FROM with_ratio_0_left_0
+  OFFSET '0'
 ),
 premiums AS (
   SELECT
@@ -3982,8 +3955,9 @@ noted_premiums AS (
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -4007,9 +3981,9 @@ SELECT
   between_1_0 AS "ratio1_x_ratio2_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_161() %}WITH input_rows AS (
+{% macro postgres_stages_158() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4040,7 +4014,7 @@ checked_rows AS (
       WHEN weights_2 > 0 AND weights_2 <> CAST('NaN' AS DOUBLE PRECISION) AND (ratios_2 IS NULL OR NOT (ABS(ratios_2) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 12
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 with_seen_0 AS (
   SELECT
@@ -4061,7 +4035,7 @@ observed_rows AS NOT MATERIALIZED (
     CASE WHEN seen_1 THEN ratios_1 END AS ratios_1,
     CASE WHEN seen_2 THEN ratios_2 END AS ratios_2
   FROM with_seen_0
-  OFFSET 0
+  OFFSET '0'
 ),
 risk_sums AS (
   SELECT
@@ -4091,7 +4065,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_162() %}fault_messages AS (
+{% macro postgres_stages_159() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4138,7 +4112,7 @@ with_raw_within_squares_0 AS (
     periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
   FROM with_periods
 ),
-risks AS MATERIALIZED (
+risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
     periods, individual_0, individual_1, individual_2,
@@ -4155,6 +4129,7 @@ risks AS MATERIALIZED (
       ELSE 0
     END AS within_squares_2
   FROM with_raw_within_squares_0
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -4243,12 +4218,9 @@ with_pair_0_0_raw_0 AS (
     END AS shortage
   FROM with_pair_0_0_mean_0
 ),
-with_pair_0_0_products_0_0 AS MATERIALIZED (
+with_pair_0_0_products_0_0 AS (
   SELECT
-    segment, risks_0_0, total_weight_0_0, squared_weights_0_0, deepest_0, risks_1_0, risks_1_1,
-    total_weight_1_1, squared_weights_1_1, deepest_1, risks_2_0, risks_2_1, risks_2_2, total_weight_2_2,
-    squared_weights_2_2, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, pair_2_2_mean_0,
-    within_2, shortage,
+    *,
     COALESCE(
       CASE
         WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_0_0_raw_0
@@ -4289,6 +4261,7 @@ with_pair_0_0_products_0_0 AS MATERIALIZED (
       0
     ) AS pair_2_2_products_0_0
   FROM with_pair_0_0_raw_0
+  OFFSET '0'
 ),
 with_raw_between_0_0 AS (
   SELECT
@@ -4315,7 +4288,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_163() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_160() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4323,20 +4296,9 @@ with_raw_between_0_0 AS (
     kept_root_0_0 * kept_root_0_0 AS kept_0_0
   FROM with_kept_root_0_0
 ),
-with_kept_root_pivot_1 AS MATERIALIZED (
-  SELECT
-    segment, deepest_0, risks_1_0, deepest_1, risks_2_0, risks_2_1, deepest_2, pair_0_0_mean_0, within_0,
-    pair_1_1_mean_0, within_1, pair_2_2_mean_0, within_2, shortage, raw_between_1_0, raw_between_2_0,
-    raw_between_2_1, raw_between_0_0, raw_between_1_1, raw_between_2_2, kept_root_0_0, kept_root_1_raw_0,
-    kept_root_2_raw_0,
-    raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
-    SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) END) AS kept_root_share_1,
-    CASE WHEN shortage IS NULL THEN kept_0_0 END AS between_0_0
-  FROM with_kept_root_1_raw_0
-),
 {% endmacro %}
 
-{% macro postgres_stages_164() %}with_kept_root_2_raw_1 AS (
+{% macro postgres_stages_161() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4353,16 +4315,14 @@ with_kept_root_pivot_2 AS (
     CASE WHEN shortage IS NULL THEN kept_1_1 END AS between_1_1
   FROM with_kept_root_2_raw_1
 ),
-with_kept_root_2_0 AS MATERIALIZED (
+with_kept_root_2_0 AS (
   SELECT
-    segment, deepest_0, risks_1_0, deepest_1, risks_2_0, risks_2_1, deepest_2, pair_0_0_mean_0, within_0,
-    pair_1_1_mean_0, within_1, pair_2_2_mean_0, within_2, shortage, raw_between_1_0, raw_between_2_0,
-    raw_between_2_1, raw_between_0_0, raw_between_1_1, raw_between_2_2, kept_root_0_0, between_0_0,
-    kept_root_1_0, kept_root_1_1, between_1_0, between_1_1,
+    *,
     kept_root_2_raw_0 * kept_root_share_2 AS kept_root_2_0,
     kept_root_2_raw_1 * kept_root_share_2 AS kept_root_2_1,
     SQRT(CASE WHEN kept_root_pivot_2 > ABS(raw_between_2_2) * CAST(1e-11 AS DOUBLE PRECISION) THEN kept_root_pivot_2 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_2_2
   FROM with_kept_root_pivot_2
+  OFFSET '0'
 ),
 with_kept_2_0 AS (
   SELECT
@@ -4423,17 +4383,9 @@ with_reading_variance_0_0 AS (
     within_2 + spread_2_2 * weight_root_2 AS reading_variance_2_2
   FROM with_spread_0_0
 ),
-with_reading_root_0_0 AS MATERIALIZED (
-  SELECT
-    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
-    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, weight_root_0, weight_root_1, weight_root_2,
-    reading_variance_1_0, reading_variance_1_1, reading_variance_2_0, reading_variance_2_1,
-    reading_variance_2_2,
-    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
-  FROM with_reading_variance_0_0
-),
-with_reading_root_1_0 AS (
+{% endmacro %}
+
+{% macro postgres_stages_162() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4444,12 +4396,9 @@ with_reading_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_165() %}with_reading_root_2_1 AS MATERIALIZED (
+{% macro postgres_stages_163() %}with_reading_root_2_1 AS (
   SELECT
-    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
-    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, weight_root_2, reading_variance_2_2,
-    reading_root_2_0, unit_design_0_0, unit_reading_0,
+    *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
@@ -4458,6 +4407,7 @@ with_reading_root_1_0 AS (
       0
     ) AS unit_reading_1
   FROM with_reading_root_1_1
+  OFFSET '0'
 ),
 with_reading_root_pivot_2 AS (
   SELECT
@@ -4512,7 +4462,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_166() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_164() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4520,16 +4470,9 @@ precision_sums AS (
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
   FROM with_estimate_error_root_0_0
 ),
-with_estimate_error_root_pivot_1 AS MATERIALIZED (
-  SELECT
-    segment, precision_1_1, precision_2_1, precision_2_2, weighted_0, weighted_1, weighted_2,
-    estimate_error_root_1_0, estimate_error_root_2_0, estimate_error_half_0_0,
-    precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
-  FROM with_estimate_error_root_1_0
-),
 {% endmacro %}
 
-{% macro postgres_stages_167() %}with_estimate_error_root_2_1 AS (
+{% macro postgres_stages_165() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4546,12 +4489,12 @@ with_estimate_error_root_pivot_2 AS (
     precision_2_2 - (estimate_error_root_2_0 * estimate_error_root_2_0 + estimate_error_root_2_1 * estimate_error_root_2_1) AS estimate_error_root_pivot_2
   FROM with_estimate_error_root_2_1
 ),
-with_estimate_error_root_2_2 AS MATERIALIZED (
+with_estimate_error_root_2_2 AS (
   SELECT
-    segment, weighted_0, weighted_1, weighted_2, estimate_error_root_2_0, estimate_error_half_0_0,
-    estimate_error_root_2_1, estimate_error_half_0_1, estimate_error_half_1_1,
+    *,
     SQRT(CASE WHEN estimate_error_root_pivot_2 > ABS(precision_2_2) * CAST(1e-11 AS DOUBLE PRECISION) THEN estimate_error_root_pivot_2 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_2_2
   FROM with_estimate_error_root_pivot_2
+  OFFSET '0'
 ),
 with_estimate_error_half_0_2 AS (
   SELECT
@@ -4583,18 +4526,16 @@ solved_collective AS (
     estimate_error_2_0 * weighted_0 + estimate_error_2_1 * weighted_1 + estimate_error_2_2 * weighted_2 AS estimate_2
   FROM with_estimate_error_0_0
 ),
-collective_estimate AS MATERIALIZED (
+collective_estimate AS (
   SELECT
     segment, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     estimate_error_2_0, estimate_error_2_1, estimate_error_2_2
   FROM solved_collective
+  OFFSET '0'
 ),
-with_residual_0 AS MATERIALIZED (
+with_residual_0 AS (
   SELECT
-    evidence.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, unit_design_0_0, unit_design_0_1, unit_design_1_1, unit_design_0_2, unit_design_1_2,
-    unit_design_2_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
     estimate_error_2_1, estimate_error_2_2,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
@@ -4613,6 +4554,7 @@ with_residual_0 AS MATERIALIZED (
     pair_2_2_mean_0 + CASE WHEN shortage IS NULL THEN estimate_2 ELSE CAST(0.0 AS DOUBLE PRECISION) END AS collective_2
   FROM evidence
   JOIN collective_estimate ON evidence.segment = collective_estimate.segment
+  OFFSET '0'
 ),
 with_pull_0 AS (
   SELECT
@@ -4659,15 +4601,14 @@ with_ratio_0_error AS (
     COALESCE(1 - ratio_2_left_2, 0) AS z_2
   FROM with_ratio_0_left_0
 ),
-premiums AS MATERIALIZED (
+premiums AS (
   SELECT
-    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, note,
-    between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2,
+    *,
     CASE WHEN ratio_0_error < 0 THEN 0 ELSE ratio_0_error END AS mse_0,
     CASE WHEN ratio_1_error < 0 THEN 0 ELSE ratio_1_error END AS mse_1,
     CASE WHEN ratio_2_error < 0 THEN 0 ELSE ratio_2_error END AS mse_2
   FROM with_ratio_0_error
+  OFFSET '0'
 ),
 noted_premiums AS (
   SELECT
@@ -4680,8 +4621,9 @@ noted_premiums AS (
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -4715,9 +4657,9 @@ SELECT
   between_2_1 AS "ratio2_x_ratio3_covariance",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_168() %}observed_rows AS (
+{% macro postgres_stages_166() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -4725,7 +4667,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_169() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_167() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -4760,7 +4702,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_170() %}with_risk_mean_0 AS (
+{% macro postgres_stages_168() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4776,11 +4718,9 @@ with_risk_raw_0 AS (
     observations * (risk_cov_1_1 - risk_mean_1 * risk_cov_weight_1) AS risk_raw_1
   FROM with_risk_mean_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_171() %}with_risk_products_0_0 AS MATERIALIZED (
+with_risk_products_0_0 AS (
   SELECT
-    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
+    *,
     COALESCE(
       CASE
         WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
@@ -4796,10 +4736,9 @@ with_risk_raw_0 AS (
       0
     ) AS risk_products_1_1
   FROM with_risk_raw_0
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_172() %}with_own_root_0_0 AS (
+with_own_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN risk_products_0_0 > ABS(risk_products_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN risk_products_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_0_0
@@ -4820,16 +4759,17 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_173() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_169() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_174() %}portfolio_sums AS (
+{% macro postgres_stages_170() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4861,10 +4801,9 @@ with_portfolio_raw_0 AS (
     COALESCE(portfolio_mean_0, 0) AS centre_0
   FROM with_portfolio_mean_0
 ),
-with_portfolio_products_0_0 AS MATERIALIZED (
+with_portfolio_products_0_0 AS (
   SELECT
-    segment, risk_count, pooled_products_0_0, last_time, deepest, fitted_risks, pooled_squares,
-    degrees_of_freedom, weighted_mean, centre_0,
+    *,
     COALESCE(
       CASE
         WHEN portfolio_raw_0 > total_weight * portfolio_mean_0 * portfolio_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN portfolio_raw_0
@@ -4873,6 +4812,7 @@ with_portfolio_products_0_0 AS MATERIALIZED (
       0
     ) AS portfolio_products_0_0
   FROM with_portfolio_raw_0
+  OFFSET '0'
 ),
 with_design_root_0_0 AS (
   SELECT
@@ -4910,16 +4850,16 @@ with_root_0_1 AS (
     COALESCE(weight_root * risk_mean_0, 0) - centre_0 * root_0_0 AS root_0_1
   FROM with_root_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_175() %}own_lines AS MATERIALIZED (
+own_lines AS (
   SELECT
-    segment, risk, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1,
+    *,
     COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
   FROM with_root_0_1
+  OFFSET '0'
 ),
-lines AS (
+{% endmacro %}
+
+{% macro postgres_stages_171() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4927,7 +4867,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_176() %}with_within_variance AS (
+{% macro postgres_stages_172() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4935,9 +4875,9 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_177() %}variances AS MATERIALIZED (
+{% macro postgres_stages_173() %}variances AS (
   SELECT
-    segment, last_time, deepest, weighted_mean, centre_0, within_variance,
+    *,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN collinear_0 THEN 'regressor ''period'' is constant'
@@ -4945,6 +4885,7 @@ lines AS (
       WHEN fitted_risks < 2 THEN 'fewer than 2 risks have periods enough for a line of their own'
     END AS shortage
   FROM with_within_variance
+  OFFSET '0'
 ),
 structure_notes AS (
   SELECT
@@ -4954,7 +4895,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_178() %}with_inverse_half_0_0 AS (
+{% macro postgres_stages_174() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4971,15 +4912,14 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_179() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_175() %}precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    *,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_180() %}coefficient_sums AS (
+coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -5014,10 +4954,9 @@ with_raw_coefficient_squares_0 AS (
     count_1 * (coefficient_mean_1_cov_total - coefficient_mean_1 * coefficient_mean_1_cov_weight) AS raw_coefficient_squares_1
   FROM with_coefficient_mean_0
 ),
-with_coefficient_squares_0 AS MATERIALIZED (
+with_coefficient_squares_0 AS (
   SELECT
-    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage, note, count_0,
-    coefficient_weight_0, squared_weights_0, count_1, coefficient_weight_1, squared_weights_1,
+    *,
     CASE
       WHEN raw_coefficient_squares_0 > coefficient_weight_0 * coefficient_mean_0 * coefficient_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_coefficient_squares_0
       ELSE 0
@@ -5027,6 +4966,7 @@ with_coefficient_squares_0 AS MATERIALIZED (
       ELSE 0
     END AS coefficient_squares_1
   FROM with_raw_coefficient_squares_0
+  OFFSET '0'
 ),
 with_raw_between_0 AS (
   SELECT
@@ -5059,7 +4999,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_181() %}with_reading_variance_0_0 AS (
+{% macro postgres_stages_176() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5069,15 +5009,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_182() %}with_reading_root_0_0 AS MATERIALIZED (
-  SELECT
-    segment, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0, reading_variance_1_1,
-    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
-  FROM with_reading_variance_0_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_183() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_177() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5088,17 +5020,18 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_184() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_178() %}evidence AS (
   SELECT
-    segment, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
   FROM with_reading_root_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_185() %}precision_sums AS (
+{% macro postgres_stages_179() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5111,7 +5044,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_186() %}structure AS (
+{% macro postgres_stages_180() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5140,12 +5073,9 @@ with_coordinate_0 AS (
     collective_1 AS collective_line_1
   FROM next_period
 ),
-with_coordinate_1 AS MATERIALIZED (
+with_coordinate_1 AS (
   SELECT
-    segment, risk, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0, reading_0, root_0_1,
-    within_variance, shortage, note, deepest, between_0_0, between_1_1, estimate_error_0_0, estimate_error_1_0,
-    estimate_error_1_1, collective_0, collective_1, point_0, coordinate_0, own_if_full_0, own_if_full_1,
-    collective_line_1,
+    *,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -5154,6 +5084,7 @@ with_coordinate_1 AS MATERIALIZED (
     own_if_full_1 AS individual_line_1,
     collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
   FROM with_coordinate_0
+  OFFSET '0'
 ),
 with_reading_root_0_0_2 AS (
   SELECT
@@ -5168,7 +5099,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_187() %}with_reading_root_1_0_2 AS (
+{% macro postgres_stages_181() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5179,7 +5110,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_188() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_182() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5189,20 +5120,14 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_189() %}with_reading_root_1_1_2 AS MATERIALIZED (
+{% macro postgres_stages_183() %}with_reading_root_1_1_2 AS (
   SELECT
-    segment, risk, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
-    note, deepest, between_0_0, between_1_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
-    collective_0, collective_1, point_0, coordinate_0, collective_line_1, coordinate_1, premium_spread_0,
-    individual_line_1, collective_line_0, premium_spread_1, individual_line_0, individual, collective,
-    between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0,
-    premium_seen_0,
+    *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
   FROM with_reading_root_pivot_1_2
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_190() %}with_unit_design_0_1 AS (
+with_unit_design_0_1 AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5212,7 +5137,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_191() %}with_residual_1 AS (
+{% macro postgres_stages_184() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5221,7 +5146,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_192() %}with_pull_0 AS (
+{% macro postgres_stages_185() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5232,20 +5157,19 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_193() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_186() %}with_premium_error AS (
   SELECT
-    segment, risk, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
-    between_0_0, between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1, individual_line_1,
-    collective_line_0, individual_line_0, individual, collective, between_variance,
+    *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
     CASE WHEN shortage IS NULL THEN collective_0 + between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END AS credible_0,
     CASE WHEN shortage IS NULL THEN collective_1 + between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END AS credible_1,
     COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
   FROM with_pull_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_194() %}with_line_1 AS (
+{% macro postgres_stages_187() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5255,7 +5179,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_195() %}premiums AS (
+{% macro postgres_stages_188() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5264,8 +5188,9 @@ with_reading_root_0_0_2 AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -5282,9 +5207,9 @@ SELECT
   centre_0 AS "period_centre",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_196() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_189() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -5319,44 +5244,17 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_197() %}with_risk_products_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_0_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_1_1
-  FROM with_risk_raw_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_198() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_190() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_199() %}own_lines AS MATERIALIZED (
-  SELECT
-    segment, level_1, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1,
-    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
-  FROM with_root_0_1
-),
-lines AS (
+{% macro postgres_stages_191() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -5364,9 +5262,9 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_200() %}variances AS MATERIALIZED (
+{% macro postgres_stages_192() %}variances AS (
   SELECT
-    segment, deepest, within_variance,
+    *,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN collinear_0 THEN 'regressor ''period'' is constant'
@@ -5375,8 +5273,11 @@ lines AS (
       WHEN within_variance = 0 THEN 'every risk''s ratios lie exactly on a line'
     END AS shortage
   FROM with_within_variance
+  OFFSET '0'
 ),
-structure_notes AS (
+{% endmacro %}
+
+{% macro postgres_stages_193() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5384,7 +5285,14 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_201() %}within_sums AS (
+{% macro postgres_stages_194() %}precisions AS (
+  SELECT
+    segment, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+  OFFSET '0'
+),
+within_sums AS (
   SELECT segment, within_variance, shortage
   FROM structure_notes
 ),
@@ -5417,7 +5325,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_202() %}level_1_estimates AS (
+{% macro postgres_stages_195() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5434,11 +5342,12 @@ level_1_noise AS (
   FROM within_sums
   JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
-with_raw_variance AS MATERIALIZED (
+with_raw_variance AS (
   SELECT
-    segment, shortage, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_noise
+  OFFSET '0'
 ),
 level_1_structure AS (
   SELECT
@@ -5464,11 +5373,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_203() %}leaders AS MATERIALIZED (
-  SELECT segment, level_1_variance, level_1_note
-  FROM level_1_parents
-),
-level_variances AS (
+{% macro postgres_stages_196() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5509,14 +5414,15 @@ with_raw_family_squares_2 AS (
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
   FROM with_family_mean_2
 ),
-level_1_families_2 AS MATERIALIZED (
+level_1_families_2 AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares_2
+  OFFSET '0'
 ),
 level_1_estimates_2 AS (
   SELECT
@@ -5535,11 +5441,12 @@ level_1_noise_2 AS (
   FROM within_sums
   JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
-with_raw_variance_2 AS MATERIALIZED (
+with_raw_variance_2 AS (
   SELECT
-    segment, shortage, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_noise_2
+  OFFSET '0'
 ),
 level_1_structure_2 AS (
   SELECT
@@ -5567,9 +5474,10 @@ level_1_parents_2 AS (
   SELECT *
   FROM with_whole_2
 ),
-leaders_2 AS MATERIALIZED (
-  SELECT segment, level_1_variance, level_1_note
+leaders_2 AS (
+  SELECT *
   FROM level_1_parents_2
+  OFFSET '0'
 ),
 level_variances_2 AS (
   SELECT
@@ -5594,9 +5502,10 @@ variance_notes AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
-structure AS MATERIALIZED (
+structure AS (
   SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM variance_notes
+  OFFSET '0'
 ),
 with_spread_0_0 AS (
   SELECT
@@ -5609,7 +5518,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_204() %}parent_sums AS (
+{% macro postgres_stages_197() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5629,16 +5538,16 @@ parents AS (
   SELECT *
   FROM with_whole_3
 ),
-with_root_error_root_0_0 AS MATERIALIZED (
+with_root_error_root_0_0 AS (
   SELECT
-    segment, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage, note, deepest,
-    level_1_between_0_0, level_1_between_1_1,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
   FROM parents
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_205() %}with_root_error_root_1_0 AS (
+{% macro postgres_stages_198() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5647,7 +5556,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_206() %}with_root_error_root_pivot_1 AS (
+{% macro postgres_stages_199() %}with_root_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
@@ -5655,7 +5564,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_207() %}with_root_error_root_1_1 AS (
+{% macro postgres_stages_200() %}with_root_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN root_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN root_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_1_1
@@ -5663,17 +5572,17 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_208() %}with_root_error_half_0_1 AS MATERIALIZED (
+{% macro postgres_stages_201() %}with_root_error_half_0_1 AS (
   SELECT
-    segment, weighted_0, weighted_1, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_1_between_1_1, root_error_half_0_0,
+    *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_1_1
   FROM with_root_error_root_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_209() %}with_root_error_0_0 AS (
+{% macro postgres_stages_202() %}with_root_error_0_0 AS (
   SELECT
     *,
     root_error_half_0_0 * root_error_half_0_0 + root_error_half_0_1 * root_error_half_0_1 AS root_error_0_0,
@@ -5683,7 +5592,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_210() %}root AS (
+{% macro postgres_stages_203() %}root AS (
   SELECT
     *,
     COALESCE(
@@ -5698,7 +5607,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_211() %}next_period AS (
+{% macro postgres_stages_204() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5721,12 +5630,9 @@ with_coordinate_0 AS (
     collective_1 AS collective_line_1
   FROM next_period
 ),
-with_coordinate_1 AS MATERIALIZED (
+with_coordinate_1 AS (
   SELECT
-    segment, level_1, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0, reading_0,
-    root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, collective_0,
-    collective_1, root_error_0_0, root_error_1_0, root_error_1_1, point_0, coordinate_0, own_if_full_0,
-    own_if_full_1, collective_line_1,
+    *,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -5735,6 +5641,7 @@ with_coordinate_1 AS MATERIALIZED (
     own_if_full_1 AS individual_line_1,
     collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
   FROM with_coordinate_0
+  OFFSET '0'
 ),
 with_reading_root_0_0_2 AS (
   SELECT
@@ -5749,24 +5656,9 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_212() %}with_reading_root_1_1_2 AS MATERIALIZED (
+{% macro postgres_stages_205() %}with_premium_error AS (
   SELECT
-    segment, level_1, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
-    note, deepest, level_1_between_0_0, level_1_between_1_1, collective_0, collective_1, root_error_0_0,
-    root_error_1_0, root_error_1_1, point_0, coordinate_0, collective_line_1, coordinate_1, premium_spread_0,
-    individual_line_1, collective_line_0, premium_spread_1, individual_line_0, individual, collective,
-    between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0,
-    premium_seen_0,
-    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
-  FROM with_reading_root_pivot_1_2
-),
-{% endmacro %}
-
-{% macro postgres_stages_213() %}with_premium_error AS MATERIALIZED (
-  SELECT
-    segment, level_1, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
-    level_1_between_0_0, level_1_between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1,
-    individual_line_1, collective_line_0, individual_line_0, individual, collective, between_variance,
+    *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN collective_0 + level_1_between_0_0 * pull_0
@@ -5778,10 +5670,11 @@ with_reading_root_0_0_2 AS (
     END AS credible_1,
     COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
   FROM with_pull_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_214() %}premiums AS (
+{% macro postgres_stages_206() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5790,8 +5683,9 @@ with_reading_root_0_0_2 AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -5809,9 +5703,9 @@ SELECT
   level_1_between_1_1 AS "level1_period_slope_variance",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_215() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_207() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -5846,44 +5740,17 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_216() %}with_risk_products_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_0_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_1_1
-  FROM with_risk_raw_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_217() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_208() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_218() %}own_lines AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1,
-    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
-  FROM with_root_0_1
-),
-lines AS (
+{% macro postgres_stages_209() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5891,19 +5758,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_219() %}variances AS MATERIALIZED (
-  SELECT
-    segment, deepest, fitted_risks, within_variance,
-    CASE
-      WHEN risk_count = 0 THEN 'no row has a positive weight'
-      WHEN collinear_0 THEN 'regressor ''period'' is constant'
-      WHEN within_variance IS NULL THEN 'no risk has more than 2 periods'
-      WHEN fitted_risks < 2 THEN 'fewer than 2 risks have periods enough for a line of their own'
-      WHEN within_variance = 0 THEN 'every risk''s ratios lie exactly on a line'
-    END AS shortage
-  FROM with_within_variance
-),
-structure_notes AS (
+{% macro postgres_stages_210() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5911,15 +5766,16 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_220() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_211() %}precisions AS (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_221() %}within_sums AS (
+{% macro postgres_stages_212() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5927,7 +5783,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_222() %}coefficients AS (
+{% macro postgres_stages_213() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5956,7 +5812,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_223() %}level_2_estimates AS (
+{% macro postgres_stages_214() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5973,11 +5829,12 @@ level_2_noise AS (
   FROM within_sums
   JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
-with_raw_variance AS MATERIALIZED (
+with_raw_variance AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_noise
+  OFFSET '0'
 ),
 level_2_structure AS (
   SELECT
@@ -5995,7 +5852,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_224() %}with_whole AS (
+{% macro postgres_stages_215() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -6006,16 +5863,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_225() %}leaders AS MATERIALIZED (
-  SELECT
-    segment, weight, shortage, level_2_variance, level_2_note, individual, noise,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
-    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
-  FROM level_2_parents
-),
-{% endmacro %}
-
-{% macro postgres_stages_226() %}with_family_mean_2 AS (
+{% macro postgres_stages_216() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -6029,16 +5877,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_227() %}with_family_squares AS MATERIALIZED (
-  SELECT
-    segment, shortage, level_2_variance, level_2_note, noise, leads_0, children, families, effective,
-    CASE
-      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
-      ELSE 0
-    END AS family_squares
-  FROM with_raw_squares
-),
-level_1_families AS (
+{% macro postgres_stages_217() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -6060,9 +5899,10 @@ level_1_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
-with_level_1_individual AS MATERIALIZED (
+with_level_1_individual AS (
   SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
+  OFFSET '0'
 ),
 with_passed AS (
   SELECT *
@@ -6119,14 +5959,15 @@ with_raw_family_squares_2 AS (
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
   FROM with_family_mean_3
 ),
-level_2_families_2 AS MATERIALIZED (
+level_2_families_2 AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares_2
+  OFFSET '0'
 ),
 level_2_estimates_2 AS (
   SELECT
@@ -6145,11 +5986,12 @@ level_2_noise_2 AS (
   FROM within_sums
   JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
-with_raw_variance_3 AS MATERIALIZED (
+with_raw_variance_3 AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_noise_2
+  OFFSET '0'
 ),
 level_2_structure_2 AS (
   SELECT
@@ -6188,12 +6030,13 @@ level_2_parents_2 AS (
     whole + 1 AS one
   FROM with_whole_2
 ),
-leaders_2 AS MATERIALIZED (
+leaders_2 AS (
   SELECT
-    segment, weight, shortage, level_2_variance, level_2_note, individual, noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
   FROM level_2_parents_2
+  OFFSET '0'
 ),
 with_children_2 AS (
   SELECT
@@ -6225,14 +6068,15 @@ with_raw_squares_2 AS (
     ) AS raw_squares
   FROM with_family_mean_4
 ),
-with_family_squares_2 AS MATERIALIZED (
+with_family_squares_2 AS (
   SELECT
-    segment, shortage, level_2_variance, level_2_note, noise, leads_0, children, families, effective,
+    *,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_squares_2
+  OFFSET '0'
 ),
 level_1_families_2 AS (
   SELECT
@@ -6256,9 +6100,10 @@ level_1_structure_2 AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
-with_level_1_individual_2 AS MATERIALIZED (
+with_level_1_individual_2 AS (
   SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
+  OFFSET '0'
 ),
 with_passed_2 AS (
   SELECT *
@@ -6300,11 +6145,12 @@ variance_notes AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
-structure AS MATERIALIZED (
+structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1
   FROM variance_notes
+  OFFSET '0'
 ),
 with_spread_0_0 AS (
   SELECT
@@ -6317,24 +6163,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_228() %}with_reading_root_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
-    reading_variance_1_1,
-    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
-  FROM with_reading_variance_0_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_229() %}evidence AS MATERIALIZED (
-  SELECT
-    segment, level_1, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
-    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
-    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
-  FROM with_reading_root_1_1
-),
-parent_sums AS (
+{% macro postgres_stages_218() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6356,7 +6185,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_230() %}parents AS (
+{% macro postgres_stages_219() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6364,17 +6193,17 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_231() %}with_level_1_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_220() %}with_level_1_root_0_0 AS (
   SELECT
-    segment, level_1, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage, note,
-    deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
   FROM parents
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_232() %}with_level_1_root_1_0 AS (
+{% macro postgres_stages_221() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6384,7 +6213,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_233() %}with_level_1_root_pivot_1 AS (
+{% macro postgres_stages_222() %}with_level_1_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
@@ -6393,7 +6222,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_234() %}with_level_1_root_1_1 AS (
+{% macro postgres_stages_223() %}with_level_1_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_1_1,
@@ -6402,20 +6231,19 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_235() %}with_level_1_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_224() %}with_level_1_reading_1 AS (
   SELECT
-    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_1_root_0_0, level_1_leads, level_1_root_1_0,
-    level_1_reading_0, level_1_root_1_1,
+    *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
     level_1_root_1_1 * level_1_between_1_1 AS level_1_spread_1_1,
     level_1_spread_1_0 * level_1_root_1_1 AS level_1_reading_variance_1_0,
     SQRT(CASE WHEN level_1_reading_variance_0_0 > ABS(level_1_reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_0_0
   FROM with_level_1_root_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_236() %}with_level_1_reading_variance_1_1 AS (
+{% macro postgres_stages_225() %}with_level_1_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_1_spread_1_1 * level_1_root_1_1 AS level_1_reading_variance_1_1,
@@ -6427,7 +6255,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_237() %}with_level_1_reading_root_pivot_1 AS (
+{% macro postgres_stages_226() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
     *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
@@ -6435,7 +6263,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_238() %}with_level_1_reading_root_1_1 AS (
+{% macro postgres_stages_227() %}with_level_1_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_reading_root_pivot_1 > ABS(level_1_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_1_1
@@ -6443,11 +6271,9 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_239() %}level_1_evidence AS MATERIALIZED (
+{% macro postgres_stages_228() %}level_1_evidence AS (
   SELECT
-    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_1_leads, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0,
+    *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
     COALESCE(
       (level_1_root_1_1 - level_1_reading_root_1_0 * level_1_unit_design_1_0) / NULLIF(level_1_reading_root_1_1, 0),
@@ -6458,8 +6284,11 @@ with_whole_3 AS (
       0
     ) AS level_1_unit_reading_1
   FROM with_level_1_reading_root_1_1
+  OFFSET '0'
 ),
-level_1_parents_3 AS (
+{% endmacro %}
+
+{% macro postgres_stages_229() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6488,7 +6317,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_240() %}with_root_error_root_0_0 AS (
+{% macro postgres_stages_230() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
@@ -6496,18 +6325,16 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_241() %}with_root_error_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_231() %}with_root_error_root_pivot_1 AS (
   SELECT
-    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    precision_1_1, weighted_0, weighted_1, root_error_root_1_0, root_error_half_0_0,
+    *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
   FROM with_root_error_root_1_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_242() %}with_root_error_half_0_1 AS (
+{% macro postgres_stages_232() %}with_root_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
@@ -6516,12 +6343,9 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_243() %}root AS MATERIALIZED (
+{% macro postgres_stages_233() %}root AS (
   SELECT
-    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    root_error_0_0, root_error_1_0, root_error_1_1,
+    *,
     COALESCE(
       CASE WHEN shortage IS NULL THEN root_error_0_0 * weighted_0 + root_error_1_0 * weighted_1 END,
       CAST(0.0 AS DOUBLE PRECISION)
@@ -6531,10 +6355,11 @@ level_1_parents_3 AS (
       CAST(0.0 AS DOUBLE PRECISION)
     ) AS collective_1
   FROM with_root_error_0_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_244() %}with_level_1_residual_0 AS (
+{% macro postgres_stages_234() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6546,7 +6371,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_245() %}with_level_1_pull_0 AS (
+{% macro postgres_stages_235() %}with_level_1_pull_0 AS (
   SELECT
     *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
@@ -6559,7 +6384,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_246() %}with_level_1_line_0 AS (
+{% macro postgres_stages_236() %}with_level_1_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -6578,16 +6403,18 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_247() %}level_1_lines AS MATERIALIZED (
+{% macro postgres_stages_237() %}level_1_lines AS (
   SELECT
-    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
     level_1_between_0_0 * level_1_left_1_0 + (level_1_left_0_0 * level_1_carried_1_0 + level_1_left_0_1 * level_1_carried_1_1) AS level_1_error_1_0,
     level_1_between_1_1 * level_1_left_1_1 + (level_1_left_1_0 * level_1_carried_1_0 + level_1_left_1_1 * level_1_carried_1_1) AS level_1_error_1_1
   FROM with_level_1_line_0
+  OFFSET '0'
 ),
-next_period AS (
+{% endmacro %}
+
+{% macro postgres_stages_238() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6611,13 +6438,9 @@ with_coordinate_0 AS (
     collective_1 AS collective_line_1
   FROM next_period
 ),
-with_coordinate_1 AS MATERIALIZED (
+with_coordinate_1 AS (
   SELECT
-    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
-    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, point_0, coordinate_0, own_if_full_0,
-    own_if_full_1, collective_line_1,
+    *,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -6626,6 +6449,7 @@ with_coordinate_1 AS MATERIALIZED (
     own_if_full_1 AS individual_line_1,
     collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
   FROM with_coordinate_0
+  OFFSET '0'
 ),
 with_reading_root_0_0_2 AS (
   SELECT
@@ -6641,7 +6465,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_248() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_239() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6649,20 +6473,9 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
-with_reading_root_1_1_2 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance,
-    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, point_0,
-    coordinate_0, collective_line_1, coordinate_1, premium_spread_0, individual_line_1, collective_line_0,
-    premium_spread_1, individual_line_0, individual, collective, level_1_premium, between_variance,
-    reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0, premium_seen_0,
-    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
-  FROM with_reading_root_pivot_1_2
-),
 {% endmacro %}
 
-{% macro postgres_stages_249() %}with_residual_1 AS (
+{% macro postgres_stages_240() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6671,12 +6484,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_250() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_241() %}with_premium_error AS (
   SELECT
-    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, within_variance, shortage, note,
-    deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0,
-    coordinate_0, collective_line_1, coordinate_1, individual_line_1, collective_line_0, individual_line_0,
-    individual, collective, level_1_premium, between_variance,
+    *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_1_line_0 + level_2_between_0_0 * pull_0
@@ -6688,10 +6498,11 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     END AS credible_1,
     COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
   FROM with_pull_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_251() %}premiums AS (
+{% macro postgres_stages_242() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6701,8 +6512,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -6724,9 +6536,9 @@ SELECT
   level_1_premium AS "level1_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_252() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_243() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -6761,45 +6573,17 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_253() %}with_risk_products_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
-    risk_products_1_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_0_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_1_1
-  FROM with_risk_raw_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_254() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_244() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_255() %}own_lines AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1,
-    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
-  FROM with_root_0_1
-),
-lines AS (
+{% macro postgres_stages_245() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6807,15 +6591,16 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_256() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_246() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_257() %}coefficients AS (
+{% macro postgres_stages_247() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6844,7 +6629,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_258() %}level_3_estimates AS (
+{% macro postgres_stages_248() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6861,11 +6646,12 @@ level_3_noise AS (
   FROM within_sums
   JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
-with_raw_variance AS MATERIALIZED (
+with_raw_variance AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_noise
+  OFFSET '0'
 ),
 level_3_structure AS (
   SELECT
@@ -6883,7 +6669,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_259() %}with_whole AS (
+{% macro postgres_stages_249() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6894,17 +6680,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_260() %}leaders AS MATERIALIZED (
-  SELECT
-    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
-    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
-    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
-  FROM level_3_parents
-),
-{% endmacro %}
-
-{% macro postgres_stages_261() %}with_family_mean_2 AS (
+{% macro postgres_stages_250() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6918,17 +6694,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_262() %}with_family_squares AS MATERIALIZED (
-  SELECT
-    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
-    leads_2, children, families, effective,
-    CASE
-      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
-      ELSE 0
-    END AS family_squares
-  FROM with_raw_squares
-),
-level_2_families AS (
+{% macro postgres_stages_251() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6952,17 +6718,18 @@ level_2_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
-with_level_2_individual AS MATERIALIZED (
+with_level_2_individual AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
     level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_263() %}with_total AS (
+{% macro postgres_stages_252() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6976,7 +6743,7 @@ level_2_parents AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
-with_children_2 AS MATERIALIZED (
+with_children_2 AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
@@ -6985,6 +6752,7 @@ with_children_2 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
+  OFFSET '0'
 ),
 with_family_mean_3 AS (
   SELECT
@@ -7018,7 +6786,7 @@ with_family_squares_2 AS (
     END AS family_squares
   FROM with_raw_squares_2
 ),
-level_1_families AS MATERIALIZED (
+level_1_families AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -7026,6 +6794,7 @@ level_1_families AS MATERIALIZED (
       0
     ) AS excess
   FROM with_family_squares_2
+  OFFSET '0'
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -7044,9 +6813,10 @@ with_level_1_individual AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
-with_passed_2 AS MATERIALIZED (
+with_passed_2 AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual
+  OFFSET '0'
 ),
 with_total_2 AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
@@ -7101,14 +6871,15 @@ with_raw_family_squares_2 AS (
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
   FROM with_family_mean_4
 ),
-level_3_families_2 AS MATERIALIZED (
+level_3_families_2 AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares_2
+  OFFSET '0'
 ),
 level_3_estimates_2 AS (
   SELECT
@@ -7127,11 +6898,12 @@ level_3_noise_2 AS (
   FROM within_sums
   JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
-with_raw_variance_4 AS MATERIALIZED (
+with_raw_variance_4 AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_noise_2
+  OFFSET '0'
 ),
 level_3_structure_2 AS (
   SELECT
@@ -7170,13 +6942,14 @@ level_3_parents_2 AS (
     whole + 1 AS one
   FROM with_whole_2
 ),
-leaders_2 AS MATERIALIZED (
+leaders_2 AS (
   SELECT
-    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
   FROM level_3_parents_2
+  OFFSET '0'
 ),
 with_children_3 AS (
   SELECT
@@ -7208,15 +6981,15 @@ with_raw_squares_3 AS (
     ) AS raw_squares
   FROM with_family_mean_5
 ),
-with_family_squares_3 AS MATERIALIZED (
+with_family_squares_3 AS (
   SELECT
-    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
-    leads_2, children, families, effective,
+    *,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_squares_3
+  OFFSET '0'
 ),
 level_2_families_2 AS (
   SELECT
@@ -7242,13 +7015,14 @@ level_2_structure_2 AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_5
 ),
-with_level_2_individual_2 AS MATERIALIZED (
+with_level_2_individual_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
     level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
+  OFFSET '0'
 ),
 with_passed_3 AS (
   SELECT
@@ -7270,7 +7044,7 @@ level_2_parents_2 AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
-with_children_4 AS MATERIALIZED (
+with_children_4 AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
@@ -7279,6 +7053,7 @@ with_children_4 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
+  OFFSET '0'
 ),
 with_family_mean_6 AS (
   SELECT
@@ -7312,7 +7087,7 @@ with_family_squares_4 AS (
     END AS family_squares
   FROM with_raw_squares_4
 ),
-level_1_families_2 AS MATERIALIZED (
+level_1_families_2 AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -7320,6 +7095,7 @@ level_1_families_2 AS MATERIALIZED (
       0
     ) AS excess
   FROM with_family_squares_4
+  OFFSET '0'
 ),
 with_raw_variance_6 AS (
   SELECT
@@ -7338,9 +7114,10 @@ with_level_1_individual_2 AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
-with_passed_4 AS MATERIALIZED (
+with_passed_4 AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual_2
+  OFFSET '0'
 ),
 with_total_4 AS (
   SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
@@ -7383,11 +7160,12 @@ variance_notes AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
-structure AS MATERIALIZED (
+structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1
   FROM variance_notes
+  OFFSET '0'
 ),
 with_spread_0_0 AS (
   SELECT
@@ -7400,24 +7178,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_264() %}with_reading_root_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
-    reading_variance_1_1,
-    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
-  FROM with_reading_variance_0_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_265() %}evidence AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
-    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
-    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
-  FROM with_reading_root_1_1
-),
-parent_sums AS (
+{% macro postgres_stages_253() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7439,18 +7200,17 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_266() %}with_level_2_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_254() %}with_level_2_root_0_0 AS (
   SELECT
-    segment, level_1, level_2, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage,
-    note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, one,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_2_leads
   FROM parents
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_267() %}with_level_2_root_1_0 AS (
+{% macro postgres_stages_255() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7460,7 +7220,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_268() %}with_level_2_root_pivot_1 AS (
+{% macro postgres_stages_256() %}with_level_2_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
@@ -7469,7 +7229,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_269() %}with_level_2_root_1_1 AS (
+{% macro postgres_stages_257() %}with_level_2_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_1_1,
@@ -7478,20 +7238,19 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_270() %}with_level_2_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_258() %}with_level_2_reading_1 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0, level_2_root_1_1,
+    *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
     level_2_root_1_1 * level_2_between_1_1 AS level_2_spread_1_1,
     level_2_spread_1_0 * level_2_root_1_1 AS level_2_reading_variance_1_0,
     SQRT(CASE WHEN level_2_reading_variance_0_0 > ABS(level_2_reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_reading_root_0_0
   FROM with_level_2_root_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_271() %}with_level_2_reading_variance_1_1 AS (
+{% macro postgres_stages_259() %}with_level_2_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_2_spread_1_1 * level_2_root_1_1 AS level_2_reading_variance_1_1,
@@ -7503,7 +7262,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_272() %}with_level_2_reading_root_pivot_1 AS (
+{% macro postgres_stages_260() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
     *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
@@ -7511,7 +7270,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_273() %}with_level_2_reading_root_1_1 AS (
+{% macro postgres_stages_261() %}with_level_2_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_reading_root_pivot_1 > ABS(level_2_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_reading_root_1_1
@@ -7519,11 +7278,9 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_274() %}level_2_evidence AS MATERIALIZED (
+{% macro postgres_stages_262() %}level_2_evidence AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    one, level_2_leads, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0,
+    *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
     COALESCE(
       (level_2_root_1_1 - level_2_reading_root_1_0 * level_2_unit_design_1_0) / NULLIF(level_2_reading_root_1_1, 0),
@@ -7534,6 +7291,7 @@ with_whole_3 AS (
       0
     ) AS level_2_unit_reading_1
   FROM with_level_2_reading_root_1_1
+  OFFSET '0'
 ),
 level_2_parents_3 AS (
   SELECT
@@ -7572,20 +7330,17 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_275() %}with_level_1_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_263() %}with_level_1_root_pivot_1 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, precision_1_1, weighted_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0,
+    *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
     level_1_root_1_0 * level_1_between_1_1 AS level_1_spread_1_0
   FROM with_level_1_root_1_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_276() %}with_level_1_reading_1 AS (
+{% macro postgres_stages_264() %}with_level_1_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
@@ -7596,20 +7351,16 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_277() %}with_level_1_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_265() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_leads, level_1_root_1_1, level_1_reading_1,
-    level_1_reading_variance_1_1, level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0,
+    *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
   FROM with_level_1_reading_variance_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_278() %}level_1_evidence AS (
+{% macro postgres_stages_266() %}level_1_evidence AS (
   SELECT
     *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
@@ -7652,40 +7403,18 @@ level_1_parents_3 AS (
     ) AS weighted_1
   FROM level_1_evidence
 ),
-with_root_error_root_0_0 AS MATERIALIZED (
+with_root_error_root_0_0 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    precision_1_0, precision_1_1, weighted_0, weighted_1,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
   FROM level_1_parents_3
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_279() %}with_root_error_half_0_1 AS MATERIALIZED (
+{% macro postgres_stages_267() %}with_level_1_pull_0 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    weighted_0, weighted_1, root_error_half_0_0,
-    COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
-    COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_1_1
-  FROM with_root_error_root_1_1
-),
-{% endmacro %}
-
-{% macro postgres_stages_280() %}with_level_1_pull_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, root_error_0_0, root_error_1_0, root_error_1_1,
-    collective_0, collective_1,
+    *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
     level_1_unit_design_1_0 * level_1_residual_0 + level_1_unit_design_1_1 * level_1_residual_1 AS level_1_pull_1,
     CAST(1.0 AS DOUBLE PRECISION) - level_1_own_precision_0_0 * level_1_between_0_0 AS level_1_left_0_0,
@@ -7693,10 +7422,11 @@ with_root_error_root_0_0 AS MATERIALIZED (
     -(level_1_own_precision_1_0 * level_1_between_1_1) AS level_1_left_1_0,
     CAST(1.0 AS DOUBLE PRECISION) - level_1_own_precision_1_1 * level_1_between_1_1 AS level_1_left_1_1
   FROM with_level_1_residual_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_281() %}level_1_lines AS (
+{% macro postgres_stages_268() %}level_1_lines AS (
   SELECT
     *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
@@ -7706,7 +7436,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_282() %}with_level_2_residual_0 AS (
+{% macro postgres_stages_269() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7718,12 +7448,9 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_283() %}with_level_2_pull_0 AS MATERIALIZED (
+{% macro postgres_stages_270() %}with_level_2_pull_0 AS (
   SELECT
-    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    collective_0, collective_1, level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0,
-    level_1_error_1_1,
+    *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
     level_2_unit_design_1_0 * level_2_residual_0 + level_2_unit_design_1_1 * level_2_residual_1 AS level_2_pull_1,
     CAST(1.0 AS DOUBLE PRECISION) - level_2_own_precision_0_0 * level_2_between_0_0 AS level_2_left_0_0,
@@ -7731,10 +7458,11 @@ with_root_error_root_0_0 AS MATERIALIZED (
     -(level_2_own_precision_1_0 * level_2_between_1_1) AS level_2_left_1_0,
     CAST(1.0 AS DOUBLE PRECISION) - level_2_own_precision_1_1 * level_2_between_1_1 AS level_2_left_1_1
   FROM with_level_2_residual_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_284() %}with_level_2_line_0 AS (
+{% macro postgres_stages_271() %}with_level_2_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -7753,7 +7481,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_285() %}level_2_lines AS (
+{% macro postgres_stages_272() %}level_2_lines AS (
   SELECT
     *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
@@ -7786,14 +7514,9 @@ with_coordinate_0 AS (
     collective_1 AS collective_line_1
   FROM next_period
 ),
-with_coordinate_1 AS MATERIALIZED (
+with_coordinate_1 AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, collective_0,
-    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
-    level_2_error_1_0, level_2_error_1_1, point_0, coordinate_0, own_if_full_0, own_if_full_1,
-    collective_line_1,
+    *,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -7802,6 +7525,7 @@ with_coordinate_1 AS MATERIALIZED (
     own_if_full_1 AS individual_line_1,
     collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
   FROM with_coordinate_0
+  OFFSET '0'
 ),
 with_reading_root_0_0_2 AS (
   SELECT
@@ -7818,7 +7542,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_286() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_273() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7826,21 +7550,9 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
-with_reading_root_1_1_2 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
-    within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_2_line_0, level_2_line_1,
-    level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, point_0, coordinate_0, collective_line_1,
-    coordinate_1, premium_spread_0, individual_line_1, collective_line_0, premium_spread_1, individual_line_0,
-    individual, collective, level_1_premium, level_2_premium, between_variance, reading_root_1_0,
-    unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0, premium_seen_0,
-    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
-  FROM with_reading_root_pivot_1_2
-),
 {% endmacro %}
 
-{% macro postgres_stages_287() %}with_residual_1 AS (
+{% macro postgres_stages_274() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7849,13 +7561,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_288() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_275() %}with_premium_error AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, within_variance, shortage,
-    note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1,
-    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
-    level_2_premium, between_variance,
+    *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_2_line_0 + level_3_between_0_0 * pull_0
@@ -7867,10 +7575,11 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     END AS credible_1,
     COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
   FROM with_pull_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_289() %}premiums AS (
+{% macro postgres_stages_276() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7880,8 +7589,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -7907,9 +7617,9 @@ SELECT
   level_2_premium AS "level2_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_290() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_277() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -7944,45 +7654,17 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_291() %}with_risk_products_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
-    risk_products_1_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_0_0,
-    COALESCE(
-      CASE
-        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS risk_products_1_1
-  FROM with_risk_raw_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_292() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_278() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_293() %}own_lines AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, level_4, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1,
-    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
-  FROM with_root_0_1
-),
-lines AS (
+{% macro postgres_stages_279() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7990,15 +7672,16 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_294() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_280() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_295() %}coefficients AS (
+{% macro postgres_stages_281() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -8027,7 +7710,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_296() %}level_4_estimates AS (
+{% macro postgres_stages_282() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -8044,11 +7727,12 @@ level_4_noise AS (
   FROM within_sums
   JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
-with_raw_variance AS MATERIALIZED (
+with_raw_variance AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_4_noise
+  OFFSET '0'
 ),
 level_4_structure AS (
   SELECT
@@ -8066,7 +7750,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_297() %}with_whole AS (
+{% macro postgres_stages_283() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -8077,18 +7761,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_298() %}leaders AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
-    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
-    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
-    SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
-  FROM level_4_parents
-),
-{% endmacro %}
-
-{% macro postgres_stages_299() %}with_family_mean_2 AS (
+{% macro postgres_stages_284() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -8102,17 +7775,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_300() %}with_family_squares AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
-    leads_1, leads_2, leads_3, children, families, effective,
-    CASE
-      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
-      ELSE 0
-    END AS family_squares
-  FROM with_raw_squares
-),
-level_3_families AS (
+{% macro postgres_stages_285() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -8136,17 +7799,18 @@ level_3_structure AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
-with_level_3_individual AS MATERIALIZED (
+with_level_3_individual AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
     leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_301() %}with_total AS (
+{% macro postgres_stages_286() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8161,7 +7825,7 @@ level_3_parents AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
-with_children_2 AS MATERIALIZED (
+with_children_2 AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise, weight, individual,
@@ -8170,6 +7834,7 @@ with_children_2 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
+  OFFSET '0'
 ),
 with_family_mean_3 AS (
   SELECT
@@ -8203,7 +7868,7 @@ with_family_squares_2 AS (
     END AS family_squares
   FROM with_raw_squares_2
 ),
-level_2_families AS MATERIALIZED (
+level_2_families AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise, weight, individual, families, effective,
@@ -8212,6 +7877,7 @@ level_2_families AS MATERIALIZED (
       0
     ) AS excess
   FROM with_family_squares_2
+  OFFSET '0'
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -8235,12 +7901,13 @@ with_level_2_individual AS (
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
-with_passed_2 AS MATERIALIZED (
+with_passed_2 AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
     level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
+  OFFSET '0'
 ),
 with_total_2 AS (
   SELECT
@@ -8267,7 +7934,7 @@ with_children_3 AS (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
-with_family_mean_4 AS MATERIALIZED (
+with_family_mean_4 AS (
   SELECT
     segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
     level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
@@ -8278,6 +7945,7 @@ with_family_mean_4 AS MATERIALIZED (
       0
     ) AS effective
   FROM with_children_3
+  OFFSET '0'
 ),
 with_raw_squares_3 AS (
   SELECT
@@ -8309,12 +7977,13 @@ level_1_families AS (
     ) AS excess
   FROM with_family_squares_3
 ),
-with_raw_variance_4 AS MATERIALIZED (
+with_raw_variance_4 AS (
   SELECT
     segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
     level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
+  OFFSET '0'
 ),
 level_1_structure AS (
   SELECT
@@ -8335,11 +8004,12 @@ with_passed_3 AS (
     level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
-with_total_3 AS MATERIALIZED (
+with_total_3 AS (
   SELECT
     segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
     level_1_variance, level_1_note
   FROM with_passed_3
+  OFFSET '0'
 ),
 level_1_parents AS (
   SELECT
@@ -8394,14 +8064,15 @@ with_raw_family_squares_2 AS (
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
   FROM with_family_mean_5
 ),
-level_4_families_2 AS MATERIALIZED (
+level_4_families_2 AS (
   SELECT
-    segment, children, family_weight, family_squared_weights, noise,
+    *,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares_2
+  OFFSET '0'
 ),
 level_4_estimates_2 AS (
   SELECT
@@ -8420,11 +8091,12 @@ level_4_noise_2 AS (
   FROM within_sums
   JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
-with_raw_variance_5 AS MATERIALIZED (
+with_raw_variance_5 AS (
   SELECT
-    segment, within_variance, shortage, risk_count, families,
+    *,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_4_noise_2
+  OFFSET '0'
 ),
 level_4_structure_2 AS (
   SELECT
@@ -8463,14 +8135,15 @@ level_4_parents_2 AS (
     whole + 1 AS one
   FROM with_whole_2
 ),
-leaders_2 AS MATERIALIZED (
+leaders_2 AS (
   SELECT
-    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise,
+    *,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
   FROM level_4_parents_2
+  OFFSET '0'
 ),
 with_children_4 AS (
   SELECT
@@ -8502,15 +8175,15 @@ with_raw_squares_4 AS (
     ) AS raw_squares
   FROM with_family_mean_6
 ),
-with_family_squares_4 AS MATERIALIZED (
+with_family_squares_4 AS (
   SELECT
-    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
-    leads_1, leads_2, leads_3, children, families, effective,
+    *,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_squares_4
+  OFFSET '0'
 ),
 level_3_families_2 AS (
   SELECT
@@ -8536,13 +8209,14 @@ level_3_structure_2 AS (
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_6
 ),
-with_level_3_individual_2 AS MATERIALIZED (
+with_level_3_individual_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
     leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure_2
+  OFFSET '0'
 ),
 with_passed_4 AS (
   SELECT
@@ -8565,7 +8239,7 @@ level_3_parents_2 AS (
     total / NULLIF(weight, 0) AS individual
   FROM with_total_4
 ),
-with_children_5 AS MATERIALIZED (
+with_children_5 AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise, weight, individual,
@@ -8574,6 +8248,7 @@ with_children_5 AS MATERIALIZED (
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents_2
+  OFFSET '0'
 ),
 with_family_mean_7 AS (
   SELECT
@@ -8607,7 +8282,7 @@ with_family_squares_5 AS (
     END AS family_squares
   FROM with_raw_squares_5
 ),
-level_2_families_2 AS MATERIALIZED (
+level_2_families_2 AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise, weight, individual, families, effective,
@@ -8616,6 +8291,7 @@ level_2_families_2 AS MATERIALIZED (
       0
     ) AS excess
   FROM with_family_squares_5
+  OFFSET '0'
 ),
 with_raw_variance_7 AS (
   SELECT
@@ -8639,12 +8315,13 @@ with_level_2_individual_2 AS (
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
 ),
-with_passed_5 AS MATERIALIZED (
+with_passed_5 AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
     level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual_2
+  OFFSET '0'
 ),
 with_total_5 AS (
   SELECT
@@ -8671,7 +8348,7 @@ with_children_6 AS (
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
-with_family_mean_8 AS MATERIALIZED (
+with_family_mean_8 AS (
   SELECT
     segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
     level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
@@ -8682,6 +8359,7 @@ with_family_mean_8 AS MATERIALIZED (
       0
     ) AS effective
   FROM with_children_6
+  OFFSET '0'
 ),
 with_raw_squares_6 AS (
   SELECT
@@ -8713,12 +8391,13 @@ level_1_families_2 AS (
     ) AS excess
   FROM with_family_squares_6
 ),
-with_raw_variance_8 AS MATERIALIZED (
+with_raw_variance_8 AS (
   SELECT
     segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
     level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
+  OFFSET '0'
 ),
 level_1_structure_2 AS (
   SELECT
@@ -8739,11 +8418,12 @@ with_passed_6 AS (
     level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
-with_total_6 AS MATERIALIZED (
+with_total_6 AS (
   SELECT
     segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
     level_1_variance, level_1_note
   FROM with_passed_6
+  OFFSET '0'
 ),
 level_1_parents_2 AS (
   SELECT
@@ -8788,12 +8468,13 @@ variance_notes AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
-structure AS MATERIALIZED (
+structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     level_4_between_1_1
   FROM variance_notes
+  OFFSET '0'
 ),
 with_spread_0_0 AS (
   SELECT
@@ -8806,24 +8487,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_302() %}with_reading_root_0_0 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, root_1_1, reading_1, root_0_0, reading_0, root_0_1,
-    reading_variance_1_0, reading_variance_1_1,
-    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
-  FROM with_reading_variance_0_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_303() %}evidence AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
-    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
-    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
-  FROM with_reading_root_1_1
-),
-parent_sums AS (
+{% macro postgres_stages_287() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8846,14 +8510,13 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_304() %}with_level_3_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_288() %}with_level_3_root_0_0 AS (
   SELECT
-    segment, level_1, level_2, level_3, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance,
-    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, one,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_3_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_3_leads
   FROM parents
+  OFFSET '0'
 ),
 with_level_3_root_1_0 AS (
   SELECT
@@ -8877,17 +8540,15 @@ with_level_3_root_1_1 AS (
     CAST(1.0 AS DOUBLE PRECISION) + (level_3_spread_0_0 * level_3_root_0_0 + level_3_spread_1_0 * level_3_root_1_0) AS level_3_reading_variance_0_0
   FROM with_level_3_root_pivot_1
 ),
-with_level_3_reading_1 AS MATERIALIZED (
+with_level_3_reading_1 AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, one, level_3_root_0_0, level_3_leads, level_3_root_1_0,
-    level_3_reading_0, level_3_root_1_1,
+    *,
     COALESCE((weighted_1 - level_3_root_1_0 * level_3_reading_0) / NULLIF(level_3_root_1_1, 0), 0) AS level_3_reading_1,
     level_3_root_1_1 * level_3_between_1_1 AS level_3_spread_1_1,
     level_3_spread_1_0 * level_3_root_1_1 AS level_3_reading_variance_1_0,
     SQRT(CASE WHEN level_3_reading_variance_0_0 > ABS(level_3_reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_3_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_3_reading_root_0_0
   FROM with_level_3_root_1_1
+  OFFSET '0'
 ),
 with_level_3_reading_variance_1_1 AS (
   SELECT
@@ -8911,12 +8572,9 @@ with_level_3_reading_root_1_1 AS (
     SQRT(CASE WHEN level_3_reading_root_pivot_1 > ABS(level_3_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_3_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_3_reading_root_1_1
   FROM with_level_3_reading_root_pivot_1
 ),
-level_3_evidence AS MATERIALIZED (
+level_3_evidence AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, one, level_3_leads, level_3_unit_design_0_0,
-    level_3_unit_design_1_0, level_3_unit_reading_0,
+    *,
     COALESCE(-(level_3_reading_root_1_0 * level_3_unit_design_0_0) / NULLIF(level_3_reading_root_1_1, 0), 0) AS level_3_unit_design_0_1,
     COALESCE(
       (level_3_root_1_1 - level_3_reading_root_1_0 * level_3_unit_design_1_0) / NULLIF(level_3_reading_root_1_1, 0),
@@ -8927,6 +8585,7 @@ level_3_evidence AS MATERIALIZED (
       0
     ) AS level_3_unit_reading_1
   FROM with_level_3_reading_root_1_1
+  OFFSET '0'
 ),
 level_3_parents_3 AS (
   SELECT
@@ -8965,21 +8624,17 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_305() %}with_level_2_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_289() %}with_level_2_root_pivot_1 AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    precision_1_1, weighted_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0,
+    *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
     level_2_root_1_0 * level_2_between_1_1 AS level_2_spread_1_0
   FROM with_level_2_root_1_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_306() %}with_level_2_reading_1 AS (
+{% macro postgres_stages_290() %}with_level_2_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
@@ -8990,20 +8645,16 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_307() %}with_level_2_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_291() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_leads, level_2_root_1_1, level_2_reading_1, level_2_reading_variance_1_1, level_2_reading_root_1_0,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0,
+    *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
   FROM with_level_2_reading_variance_1_1
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_308() %}level_2_evidence AS (
+{% macro postgres_stages_292() %}level_2_evidence AS (
   SELECT
     *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
@@ -9047,58 +8698,17 @@ level_2_parents_3 AS (
     ) AS weighted_1
   FROM level_2_evidence
 ),
-with_level_1_root_0_0 AS MATERIALIZED (
+with_level_1_root_0_0 AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, precision_1_0, precision_1_1, weighted_0, weighted_1,
+    *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
   FROM level_2_parents_3
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_309() %}with_level_1_reading_1 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads, level_1_root_1_0,
-    level_1_reading_0, level_1_root_1_1,
-    COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
-    level_1_root_1_1 * level_1_between_1_1 AS level_1_spread_1_1,
-    level_1_spread_1_0 * level_1_root_1_1 AS level_1_reading_variance_1_0,
-    SQRT(CASE WHEN level_1_reading_variance_0_0 > ABS(level_1_reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_0_0
-  FROM with_level_1_root_1_1
-),
-{% endmacro %}
-
-{% macro postgres_stages_310() %}level_1_evidence AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_leads, level_1_unit_design_0_0,
-    level_1_unit_design_1_0, level_1_unit_reading_0,
-    COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
-    COALESCE(
-      (level_1_root_1_1 - level_1_reading_root_1_0 * level_1_unit_design_1_0) / NULLIF(level_1_reading_root_1_1, 0),
-      0
-    ) AS level_1_unit_design_1_1,
-    COALESCE(
-      (level_1_reading_1 - level_1_reading_root_1_0 * level_1_unit_reading_0) / NULLIF(level_1_reading_root_1_1, 0),
-      0
-    ) AS level_1_unit_reading_1
-  FROM with_level_1_reading_root_1_1
-),
-level_1_parents_3 AS (
+{% macro postgres_stages_293() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -9131,59 +8741,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_311() %}with_root_error_root_pivot_1 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    precision_1_1, weighted_0, weighted_1, root_error_root_1_0, root_error_half_0_0,
-    precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
-  FROM with_root_error_root_1_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_312() %}root AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
-    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
-    root_error_0_0, root_error_1_0, root_error_1_1,
-    COALESCE(
-      CASE WHEN shortage IS NULL THEN root_error_0_0 * weighted_0 + root_error_1_0 * weighted_1 END,
-      CAST(0.0 AS DOUBLE PRECISION)
-    ) AS collective_0,
-    COALESCE(
-      CASE WHEN shortage IS NULL THEN root_error_1_0 * weighted_0 + root_error_1_1 * weighted_1 END,
-      CAST(0.0 AS DOUBLE PRECISION)
-    ) AS collective_1
-  FROM with_root_error_0_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_313() %}level_1_lines AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
-    level_2_unit_design_1_1, level_2_unit_reading_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
-    level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
-    level_1_between_0_0 * level_1_left_1_0 + (level_1_left_0_0 * level_1_carried_1_0 + level_1_left_0_1 * level_1_carried_1_1) AS level_1_error_1_0,
-    level_1_between_1_1 * level_1_left_1_1 + (level_1_left_1_0 * level_1_carried_1_0 + level_1_left_1_1 * level_1_carried_1_1) AS level_1_error_1_1
-  FROM with_level_1_line_0
-),
-{% endmacro %}
-
-{% macro postgres_stages_314() %}with_level_2_pull_0 AS (
+{% macro postgres_stages_294() %}with_level_2_pull_0 AS (
   SELECT
     *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
@@ -9196,17 +8754,14 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_315() %}level_2_lines AS MATERIALIZED (
+{% macro postgres_stages_295() %}level_2_lines AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
-    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
-    collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1,
+    *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
     level_2_between_0_0 * level_2_left_1_0 + (level_2_left_0_0 * level_2_carried_1_0 + level_2_left_0_1 * level_2_carried_1_1) AS level_2_error_1_0,
     level_2_between_1_1 * level_2_left_1_1 + (level_2_left_1_0 * level_2_carried_1_0 + level_2_left_1_1 * level_2_carried_1_1) AS level_2_error_1_1
   FROM with_level_2_line_0
+  OFFSET '0'
 ),
 with_level_3_residual_0 AS (
   SELECT
@@ -9246,16 +8801,14 @@ with_level_3_line_0 AS (
     level_2_error_1_0 * level_3_left_1_0 + level_2_error_1_1 * level_3_left_1_1 AS level_3_carried_1_1
   FROM with_level_3_pull_0
 ),
-level_3_lines AS MATERIALIZED (
+level_3_lines AS (
   SELECT
-    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
-    level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
+    *,
     level_3_between_0_0 * level_3_left_0_0 + (level_3_left_0_0 * level_3_carried_0_0 + level_3_left_0_1 * level_3_carried_0_1) AS level_3_error_0_0,
     level_3_between_0_0 * level_3_left_1_0 + (level_3_left_0_0 * level_3_carried_1_0 + level_3_left_0_1 * level_3_carried_1_1) AS level_3_error_1_0,
     level_3_between_1_1 * level_3_left_1_1 + (level_3_left_1_0 * level_3_carried_1_0 + level_3_left_1_1 * level_3_carried_1_1) AS level_3_error_1_1
   FROM with_level_3_line_0
+  OFFSET '0'
 ),
 next_period AS (
   SELECT
@@ -9283,14 +8836,9 @@ with_coordinate_0 AS (
     collective_1 AS collective_line_1
   FROM next_period
 ),
-with_coordinate_1 AS MATERIALIZED (
+with_coordinate_1 AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
-    level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0, level_3_error_1_0,
-    level_3_error_1_1, point_0, coordinate_0, own_if_full_0, own_if_full_1, collective_line_1,
+    *,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -9299,6 +8847,7 @@ with_coordinate_1 AS MATERIALIZED (
     own_if_full_1 AS individual_line_1,
     collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
   FROM with_coordinate_0
+  OFFSET '0'
 ),
 with_reading_root_0_0_2 AS (
   SELECT
@@ -9316,7 +8865,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_316() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_296() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -9324,22 +8873,9 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
-with_reading_root_1_1_2 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
-    within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
-    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
-    level_3_line_0, level_3_line_1, level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, point_0,
-    coordinate_0, collective_line_1, coordinate_1, premium_spread_0, individual_line_1, collective_line_0,
-    premium_spread_1, individual_line_0, individual, collective, level_1_premium, level_2_premium,
-    level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    residual_0, premium_seen_0,
-    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
-  FROM with_reading_root_pivot_1_2
-),
 {% endmacro %}
 
-{% macro postgres_stages_317() %}with_residual_1 AS (
+{% macro postgres_stages_297() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -9348,13 +8884,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_318() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_298() %}with_premium_error AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, within_variance,
-    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, coordinate_0,
-    collective_line_1, coordinate_1, individual_line_1, collective_line_0, individual_line_0, individual,
-    collective, level_1_premium, level_2_premium, level_3_premium, between_variance,
+    *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_3_line_0 + level_4_between_0_0 * pull_0
@@ -9366,10 +8898,11 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     END AS credible_1,
     COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
   FROM with_pull_0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_319() %}premiums AS (
+{% macro postgres_stages_299() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -9380,8 +8913,9 @@ with_reading_root_1_1_2 AS MATERIALIZED (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -9411,9 +8945,9 @@ SELECT
   level_3_premium AS "level3_premium",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_320() %}checked_rows AS (
+{% macro postgres_stages_300() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -9427,11 +8961,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_321() %}risk_sums AS (
+{% macro postgres_stages_301() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9447,7 +8981,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_322() %}fault_messages AS (
+{% macro postgres_stages_302() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9473,7 +9007,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_323() %}risks AS MATERIALIZED (
+{% macro postgres_stages_303() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -9481,6 +9015,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 weight_sums AS (
   SELECT
@@ -9576,14 +9111,15 @@ with_raw_within_squares_2 AS (
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
   FROM with_individual
 ),
-cut_risks AS MATERIALIZED (
+cut_risks AS (
   SELECT
-    segment, risk, cut_claim, cut_amount, individual,
+    *,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
       ELSE 0
     END AS within_squares
   FROM with_raw_within_squares_2
+  OFFSET '0'
 ),
 robust_risks AS (
   SELECT
@@ -9619,17 +9155,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_324() %}portfolio AS MATERIALIZED (
-  SELECT
-    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, cut_amount, cut_claim,
-    weighted_mean,
-    CASE
-      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
-      ELSE 0
-    END AS between_squares
-  FROM with_raw_between_squares
-),
-with_within_variance AS (
+{% macro postgres_stages_304() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9637,18 +9163,7 @@ with_within_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_325() %}variances AS MATERIALIZED (
-  SELECT
-    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, raw_between_variance,
-    between_variance,
-    CASE
-      WHEN risk_count = 0 THEN 'no row has a positive weight'
-      WHEN within_variance IS NULL THEN 'no risk has two periods'
-      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
-    END AS shortage
-  FROM with_between_variance
-),
-structure_notes AS (
+{% macro postgres_stages_305() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -9673,7 +9188,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_326() %}structure AS (
+{% macro postgres_stages_306() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -9692,7 +9207,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_327() %}robust_premiums AS MATERIALIZED (
+{% macro postgres_stages_307() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -9702,18 +9217,20 @@ excess_shares AS (
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
+  OFFSET '0'
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   robust_individual, excess, collective_weight, note
 FROM robust_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_328() %}top_ratios AS (
+{% macro postgres_stages_308() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -9755,18 +9272,19 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_329() %}risks AS (
+{% macro postgres_stages_309() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE PRECISION) AS weight
   FROM with_periods
 ),
-truncated_risks AS MATERIALIZED (
+truncated_risks AS (
   SELECT
     risks.segment, risk, mean_0, mean_1, spread_0_0, spread_1_0, spread_1_1, periods, weight,
     point_1 AS truncation
   FROM risks
   LEFT JOIN points ON risks.segment = points.segment
+  OFFSET '0'
 ),
 portfolio_sums AS (
   SELECT
@@ -9805,9 +9323,9 @@ with_noise_0_0 AS (
     CASE WHEN within_1_1 > total_weight * overall_1 * overall_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN within_1_1 ELSE 0 END / NULLIF(total_weight - risk_count, 0) AS noise_1_1
   FROM with_overall_0
 ),
-moments AS MATERIALIZED (
+moments AS (
   SELECT
-    segment, risk_count, overall_0, overall_1, noise_0_0, signal_1_0, noise_1_1,
+    *,
     CASE
       WHEN risk_count > 1 THEN (risk_count * (between_0_0 - overall_0 * with_count_0) - (risk_count - 1) * noise_0_0) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
     END AS signal_0_0,
@@ -9815,6 +9333,7 @@ moments AS MATERIALIZED (
       WHEN risk_count > 1 THEN (risk_count * (between_1_1 - overall_1 * with_count_1) - (risk_count - 1) * noise_1_1) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
     END AS signal_1_1
   FROM with_noise_0_0
+  OFFSET '0'
 ),
 variances AS (
   SELECT
@@ -9834,12 +9353,12 @@ with_noise_half_0_0 AS (
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(noise_root_0_0, 0), 0) AS noise_half_0_0
   FROM with_noise_root_0_0
 ),
-with_mix_0_0 AS MATERIALIZED (
+with_mix_0_0 AS (
   SELECT
-    segment, risk_count, overall_0, overall_1, signal_1_0, noise_1_1, signal_0_0, signal_1_1, within_variance,
-    noise_root_0_0,
+    *,
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
+  OFFSET '0'
 ),
 with_half_turned_0_0 AS (
   SELECT
@@ -9864,12 +9383,12 @@ with_shortage AS (
     END AS shortage
   FROM whitened
 ),
-with_strength_0 AS MATERIALIZED (
+with_strength_0 AS (
   SELECT
-    segment, overall_0, overall_1, signal_1_0, noise_1_1, signal_0_0, signal_1_1, within_variance, mix_0_0,
-    shortage,
+    *,
     CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
   FROM with_shortage
+  OFFSET '0'
 ),
 with_link_0 AS (
   SELECT
@@ -9889,15 +9408,15 @@ coordinates AS (
     CASE WHEN signal_0_0 < explained THEN explained ELSE signal_0_0 END AS between_variance
   FROM with_explained
 ),
-structure_notes AS MATERIALIZED (
+structure_notes AS (
   SELECT
-    segment, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, within_variance, mix_0_0, shortage,
-    strength_0, link_0, between_variance,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE WHEN explained = 0 THEN 'The risks differ in these functions no more than chance explains, so z = 0.' END
     ) AS note
   FROM coordinates
+  OFFSET '0'
 ),
 own_coordinates AS (
   SELECT
@@ -9942,8 +9461,9 @@ premiums AS (
     END AS mse
   FROM with_individual
 ),
-checks AS MATERIALIZED (
+checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
@@ -9955,9 +9475,9 @@ SELECT
   signal_1_0 AS "truncated_link",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_330() %}WITH input_rows AS (
+{% macro postgres_stages_310() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9979,20 +9499,20 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 8
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_331() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_311() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) AS observed
   FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_332() %}cells AS (
+{% macro postgres_stages_312() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10002,7 +9522,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_333() %}origin_sums AS (
+{% macro postgres_stages_313() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10012,7 +9532,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_334() %}suspect_rows AS (
+{% macro postgres_stages_314() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10032,7 +9552,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_335() %}fault_messages AS (
+{% macro postgres_stages_315() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10057,7 +9577,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_336() %}origins AS (
+{% macro postgres_stages_316() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10065,7 +9585,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_337() %}counted_cells AS (
+{% macro postgres_stages_317() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -10095,13 +9615,13 @@ with_wraps AS (
     MAX(development_value) OVER (PARTITION BY whole) AS most_development
   FROM with_whole
 ),
-with_numbered AS MATERIALIZED (
+with_numbered AS (
   SELECT
-    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
-    least_development, most_development,
+    *,
     MAX(origin_value) OVER (PARTITION BY whole) < 1000 AND NOT wraps AS numbered,
     MAX(development_value % 30) OVER (PARTITION BY whole) = 0 AND most_development > least_development AS even_days
   FROM with_wraps
+  OFFSET '0'
 ),
 with_in_days AS (
   SELECT
@@ -10128,16 +9648,16 @@ with_development_unit AS (
     ) AS development_unit
   FROM with_development_spacing
 ),
-with_origin_months AS MATERIALIZED (
+with_origin_months AS (
   SELECT
-    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
-    least_development, most_development, numbered, even_days, in_days, development_spacing, development_unit,
+    *,
     CASE
       WHEN numbered AND (development_unit = 'months' OR development_unit = 'days') THEN development_spacing
       ELSE 12
     END AS origin_months,
     development_unit = 'years' AS is_absolute
   FROM with_development_unit
+  OFFSET '0'
 ),
 with_start_month AS (
   SELECT
@@ -10161,11 +9681,9 @@ with_counts AS (
     NOT is_absolute OR (elapsed > 0 OR active > 0) AND COALESCE(start_month + elapsed - 1 <= cut_month, TRUE) AS counts
   FROM with_elapsed
 ),
-with_step AS MATERIALIZED (
+with_step AS (
   SELECT
-    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
-    least_development, most_development, numbered, even_days, in_days, development_unit, origin_months,
-    is_absolute, start_month, age_scale, counts,
+    *,
     COALESCE(
       CASE
         WHEN is_absolute THEN CAST(COALESCE(CASE WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) THEN 12 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) THEN 6 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) THEN 3 END, 1) AS BIGINT)
@@ -10174,6 +9692,7 @@ with_step AS MATERIALIZED (
       age_scale
     ) AS step
   FROM with_counts
+  OFFSET '0'
 ),
 with_age_offset AS (
   SELECT
@@ -10200,13 +9719,12 @@ with_first_age AS (
     MAX(end_month) OVER (PARTITION BY whole) AS last_end
   FROM with_least_age
 ),
-with_lag_number AS MATERIALIZED (
+with_lag_number AS (
   SELECT
-    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
-    most_development, numbered, even_days, in_days, development_unit, origin_months, is_absolute, start_month,
-    age_scale, step, age_offset, least_age, end_month, first_age, last_end,
+    *,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number
   FROM with_first_age
+  OFFSET '0'
 ),
 with_shown_lag AS (
   SELECT
@@ -10301,7 +9819,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_338() %}clock AS MATERIALIZED (
+{% macro postgres_stages_318() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -10317,10 +9835,11 @@ conventions AS (
       END
       || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_339() %}with_whole_2 AS (
+{% macro postgres_stages_319() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -10330,16 +9849,17 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_340() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_320() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_341() %}placed_origins AS (
+{% macro postgres_stages_321() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -10349,7 +9869,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_342() %}lags AS (
+{% macro postgres_stages_322() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10362,7 +9882,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_343() %}with_last_end AS (
+{% macro postgres_stages_323() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -10376,26 +9896,23 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_344() %}with_natural_end AS (
+{% macro postgres_stages_324() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
     MIN(CASE WHEN lag_active = last_active THEN lag_number END) OVER (PARTITION BY segment) AS fall_lag
   FROM with_last_end
 ),
-{% endmacro %}
-
-{% macro postgres_stages_345() %}with_falls AS MATERIALIZED (
+with_falls AS (
   SELECT
-    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, opens_period, step, first_age, age_scale, age_offset, clock_note, last_end, last_active,
-    table_active, first_start, natural_end,
+    *,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
   FROM with_natural_end
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_346() %}spans AS (
+{% macro postgres_stages_325() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -10403,7 +9920,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_347() %}with_lag_before AS (
+{% macro postgres_stages_326() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10419,29 +9936,50 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_348() %}with_stride AS (
+{% macro postgres_stages_327() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
 {% endmacro %}
 
-{% macro postgres_stages_349() %}with_narrows AS MATERIALIZED (
-  SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, known_until, lag_before, lag_after, records_from, stray_note,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro postgres_stages_350() %}lag_order AS (
+{% macro postgres_stages_328() %}with_narrows AS (
   SELECT
     *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+  OFFSET '0'
+),
+lag_order AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 amounts AS (
@@ -10453,20 +9991,15 @@ amounts AS (
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_351() %}frame AS MATERIALIZED (
+frame AS (
   SELECT
-    placed_origins.segment, origin, observations, placed_origins.origin_months, placed_origins.numbered,
-    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
-    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
-    start_month, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_352() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10475,7 +10008,7 @@ amounts AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_353() %}with_end_month AS (
+{% macro postgres_stages_329() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -10491,11 +10024,9 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_354() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_330() %}with_to_date AS (
   SELECT
-    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest,
+    *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -10505,8 +10036,11 @@ grid AS (
       WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
     END AS gap
   FROM grid
+  OFFSET '0'
 ),
-triangle AS (
+{% endmacro %}
+
+{% macro postgres_stages_331() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10516,7 +10050,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_355() %}movements AS (
+{% macro postgres_stages_332() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -10543,7 +10077,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_356() %}judged_cells AS (
+{% macro postgres_stages_333() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10584,9 +10118,9 @@ given_tail AS (
     CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
   FROM links
 ),
-with_later_inverses_own_log AS MATERIALIZED (
+with_later_inverses_own_log AS (
   SELECT
-    segment, lag_number, link_note, tail_factor,
+    *,
     COALESCE(LN(ABS(NULLIF(inverse_link, 0))), 0) AS later_inverses_own_log,
     COALESCE(
       CASE
@@ -10597,6 +10131,7 @@ with_later_inverses_own_log AS MATERIALIZED (
       0
     ) AS later_inverses_own_marks
   FROM given_tail
+  OFFSET '0'
 ),
 with_later_inverses_log AS (
   SELECT
@@ -10620,9 +10155,10 @@ with_reached AS (
     later_inverses / tail_factor AS reached
   FROM with_later_inverses
 ),
-pattern AS MATERIALIZED (
-  SELECT segment, lag_number, link_note, tail_factor, reached
+pattern AS (
+  SELECT *
   FROM with_reached
+  OFFSET '0'
 ),
 patterned AS (
   SELECT triangle.*, reached, link_note, tail_factor
@@ -10631,7 +10167,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_357() %}origin_totals AS (
+{% macro postgres_stages_334() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10655,20 +10191,25 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_358() %}with_note AS (
+{% macro postgres_stages_335() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
     CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
   FROM noted_origins
 ),
-origin_patterns AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_336() %}origin_patterns AS (
   SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, note, developed,
+    *,
     1 - developed AS remaining
   FROM with_note
+  OFFSET '0'
 ),
-chain_ladder AS (
+{% endmacro %}
+
+{% macro postgres_stages_337() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
@@ -10693,21 +10234,22 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_359() %}checks AS MATERIALIZED (
+{% macro postgres_stages_338() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_360() %}origin_sums AS (
+{% macro postgres_stages_339() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10718,7 +10260,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_361() %}origins AS (
+{% macro postgres_stages_340() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10726,7 +10268,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_362() %}with_natural_end AS (
+{% macro postgres_stages_341() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10734,11 +10276,9 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_363() %}spans AS MATERIALIZED (
+{% macro postgres_stages_342() %}spans AS (
   SELECT
-    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, opens_period, step, first_age, age_scale, age_offset, clock_note, last_end, last_active,
-    table_active, first_start, natural_end,
+    *,
     COALESCE(
       CASE
         WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment) - 1 = last_end THEN CASE
@@ -10750,34 +10290,52 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       last_end
     ) AS known_until
   FROM with_natural_end
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_364() %}with_stride AS (
+{% macro postgres_stages_343() %}with_stride AS (
   SELECT
     *,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro postgres_stages_365() %}with_narrows AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro postgres_stages_366() %}lag_order AS MATERIALIZED (
-  SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, known_until, lag_before, lag_after, segment_note
   FROM with_narrows
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_367() %}amounts AS (
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10785,20 +10343,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_368() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, origin, observations, valid_rows, placed_origins.origin_months,
-    placed_origins.numbered, placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days,
-    placed_origins.opens_period, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
-    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, segment_note
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_369() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10807,19 +10358,20 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_370() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_344() %}with_incremental_loss AS (
   SELECT
-    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest,
+    *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS to_date_before
   FROM grid
+  OFFSET '0'
 ),
-triangle AS (
+{% endmacro %}
+
+{% macro postgres_stages_345() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10829,7 +10381,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_371() %}diagonals AS (
+{% macro postgres_stages_346() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10864,7 +10416,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_372() %}segments AS (
+{% macro postgres_stages_347() %}segments AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
@@ -10872,7 +10424,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_373() %}origin_totals AS (
+{% macro postgres_stages_348() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10898,20 +10450,21 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}checks AS MATERIALIZED (
+{% macro postgres_stages_349() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_375() %}WITH input_rows AS (
+{% macro postgres_stages_350() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10935,11 +10488,11 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}origin_sums AS (
+{% macro postgres_stages_351() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10951,7 +10504,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}fault_messages AS (
+{% macro postgres_stages_352() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10977,7 +10530,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}attribute_counts AS (
+{% macro postgres_stages_353() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10985,7 +10538,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}origins AS (
+{% macro postgres_stages_354() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10993,33 +10546,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
-    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
-    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
-    start_month, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_381() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_355() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -11029,7 +10556,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}origin_totals AS (
+{% macro postgres_stages_356() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11054,22 +10581,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}with_note AS (
+{% macro postgres_stages_357() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
     CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
   FROM noted_origins
 ),
-origin_patterns AS MATERIALIZED (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}priors AS (
+{% macro postgres_stages_358() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
@@ -11085,7 +10606,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_385() %}cape_cod AS (
+{% macro postgres_stages_359() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11093,7 +10614,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}seen_ratio_rows AS (
+{% macro postgres_stages_360() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11109,7 +10630,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}scales AS (
+{% macro postgres_stages_361() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
@@ -11119,15 +10640,16 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}insured_origins AS MATERIALIZED (
+{% macro postgres_stages_362() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}with_reserve AS (
+{% macro postgres_stages_363() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11138,7 +10660,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}reserves AS (
+{% macro postgres_stages_364() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11147,7 +10669,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}checks AS MATERIALIZED (
+{% macro postgres_stages_365() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11156,14 +10678,15 @@ plausible_ratios AS (
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_392() %}origin_sums AS (
+{% macro postgres_stages_366() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11176,7 +10699,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}origins AS (
+{% macro postgres_stages_367() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11184,30 +10707,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.origin_months,
-    placed_origins.numbered, placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days,
-    placed_origins.opens_period, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
-    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_395() %}with_incremental_loss AS MATERIALIZED (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest,
-    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
-    CASE
-      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS to_date_before
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_368() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11217,7 +10717,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_396() %}origin_totals AS (
+{% macro postgres_stages_369() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11244,7 +10744,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}checks AS MATERIALIZED (
+{% macro postgres_stages_370() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11252,14 +10752,22 @@ noted_origins AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_398() %}cape_cod_sums AS (
+{% macro postgres_stages_371() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+  OFFSET '0'
+),
+cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -11269,7 +10777,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}scales AS (
+{% macro postgres_stages_372() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -11287,16 +10795,17 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_373() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}scales AS (
+{% macro postgres_stages_374() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -11306,7 +10815,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}clock AS MATERIALIZED (
+{% macro postgres_stages_375() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -11334,10 +10843,11 @@ insured_origins AS (
       END
       || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_403() %}placed_origins AS (
+{% macro postgres_stages_376() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -11347,7 +10857,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}with_last_end AS (
+{% macro postgres_stages_377() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -11361,55 +10871,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}with_falls AS MATERIALIZED (
-  SELECT
-    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
-    last_end, last_active, table_active, first_start, natural_end,
-    COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
-  FROM with_natural_end
-),
-{% endmacro %}
-
-{% macro postgres_stages_406() %}with_narrows AS MATERIALIZED (
-  SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    step, first_age, age_scale, age_offset, development_unit, known_until, lag_before, lag_after, records_from,
-    stray_note,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro postgres_stages_407() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
-    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
-    placed_origins.cut_month, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
-    placed_origins.age_offset, placed_origins.development_unit, start_month, lag_number, lag_before, lag_after,
-    known_until, records_from, uneven, stray_note, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_408() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
-    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_378() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -11420,7 +10882,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}pattern AS (
+{% macro postgres_stages_379() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -11436,7 +10898,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}patterned AS (
+{% macro postgres_stages_380() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -11446,7 +10908,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_411() %}origin_totals AS (
+{% macro postgres_stages_381() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11472,35 +10934,41 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_412() %}with_tail_share AS (
+{% macro postgres_stages_382() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
   FROM noted_origins
 ),
-origin_patterns AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_383() %}origin_patterns AS (
   SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, tail_share, note,
+    *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
   FROM with_tail_share
+  OFFSET '0'
 ),
-with_prior AS (
+{% endmacro %}
+
+{% macro postgres_stages_384() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
     CASE WHEN past AND volume > 0 AND share > 0 THEN volume END AS weight
   FROM patterned
 ),
-loss_ratios AS MATERIALIZED (
+loss_ratios AS (
   SELECT
-    segment, origin, lag_number, past, share, prior, weight,
+    *,
     incremental_loss / weight AS ratio
   FROM with_prior
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_413() %}with_ratio AS (
+{% macro postgres_stages_385() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11509,7 +10977,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_414() %}against_prior AS (
+{% macro postgres_stages_386() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -11517,7 +10985,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_415() %}level_sums AS (
+{% macro postgres_stages_387() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11533,7 +11001,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_416() %}with_periods AS (
+{% macro postgres_stages_388() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11542,9 +11010,10 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_417() %}origin_levels AS MATERIALIZED (
+{% macro postgres_stages_389() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
+  OFFSET '0'
 ),
 residuals AS (
   SELECT
@@ -11575,14 +11044,15 @@ with_raw_lag_squares AS (
     lag_cells * (lag_residual_cov_total - lag_residual * lag_residual_cov_weight) AS raw_lag_squares
   FROM with_lag_residual
 ),
-lag_residuals AS MATERIALIZED (
+lag_residuals AS (
   SELECT
-    segment, lag_cells, lag_weight,
+    *,
     CASE
       WHEN raw_lag_squares > lag_weight * lag_residual * lag_residual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_lag_squares
       ELSE 0
     END AS lag_squares
   FROM with_raw_lag_squares
+  OFFSET '0'
 ),
 residual_sums AS (
   SELECT
@@ -11613,17 +11083,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_418() %}portfolio AS MATERIALIZED (
-  SELECT
-    segment, risk_count, total_weight, squared_weights, total_periods, residual_squares, used_lags,
-    weighted_mean,
-    CASE
-      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
-      ELSE 0
-    END AS between_squares
-  FROM with_raw_between_squares
-),
-with_within_variance AS (
+{% macro postgres_stages_390() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11633,14 +11093,15 @@ with_within_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_419() %}variances AS MATERIALIZED (
+{% macro postgres_stages_391() %}variances AS (
   SELECT
-    segment, weighted_mean, within_variance, raw_between_variance, between_variance,
+    *,
     CASE
       WHEN within_variance IS NULL THEN 'the triangle has too few cells for a within variance'
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
     END AS shortage
   FROM with_between_variance
+  OFFSET '0'
 ),
 structure_notes AS (
   SELECT
@@ -11701,7 +11162,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_420() %}scales AS (
+{% macro postgres_stages_392() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11714,22 +11175,22 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_421() %}insured_origins AS (
+{% macro postgres_stages_393() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
-with_reserve AS MATERIALIZED (
+with_reserve AS (
   SELECT
-    segment, origin, latest, lags, volume, remaining, z, within_variance, between_variance, level, collective,
-    mse, note,
+    *,
     CASE
       WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
       ELSE scale * remaining
     END AS reserve
   FROM insured_origins
+  OFFSET '0'
 ),
 reserves AS (
   SELECT
@@ -11740,7 +11201,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_422() %}checks AS MATERIALIZED (
+{% macro postgres_stages_394() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11750,15 +11211,16 @@ reserves AS (
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_423() %}placed_origins AS (
+{% macro postgres_stages_395() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11767,36 +11229,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_424() %}lag_order AS MATERIALIZED (
-  SELECT
-    segment, lag_number, origin_months, numbered, opens_period, step, first_age, known_until, lag_before,
-    lag_after, segment_note
-  FROM with_narrows
-),
-{% endmacro %}
-
-{% macro postgres_stages_425() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.origin_months,
-    placed_origins.numbered, placed_origins.opens_period, placed_origins.step, placed_origins.first_age,
-    start_month, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_426() %}with_incremental_loss AS MATERIALIZED (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
-    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest,
-    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
-    CASE
-      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS to_date_before
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_396() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -11805,7 +11238,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_427() %}patterned AS (
+{% macro postgres_stages_397() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11815,7 +11248,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_428() %}origin_totals AS (
+{% macro postgres_stages_398() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11843,7 +11276,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_429() %}checks AS MATERIALIZED (
+{% macro postgres_stages_399() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11851,15 +11284,16 @@ noted_origins AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_430() %}with_ratio AS (
+{% macro postgres_stages_400() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11868,7 +11302,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_431() %}level_sums AS (
+{% macro postgres_stages_401() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11884,7 +11318,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_432() %}scales AS (
+{% macro postgres_stages_402() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11897,7 +11331,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_433() %}patterned AS (
+{% macro postgres_stages_403() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11906,20 +11340,16 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_434() %}with_tail_share AS (
+{% macro postgres_stages_404() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
   FROM noted_origins
 ),
-origin_patterns AS MATERIALIZED (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, note,
-    CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
-  FROM with_tail_share
-),
-with_loss_ratio AS (
+{% endmacro %}
+
+{% macro postgres_stages_405() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11937,15 +11367,15 @@ with_z AS (
     SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) / (SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) + 1) AS z
   FROM with_paid_share
 ),
-hurlimann AS MATERIALIZED (
+hurlimann AS (
   SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, paid_share,
-    z,
+    *,
     CASE
       WHEN remaining = 0 THEN volume
       ELSE CASE WHEN z = 0 AND (latest = 0 OR FALSE) THEN CAST(0.0 AS DOUBLE PRECISION) ELSE z * latest / NULLIF(developed, 0) END + (1 - z) * volume
     END AS scale
   FROM with_z
+  OFFSET '0'
 ),
 shares AS (
   SELECT
@@ -11961,16 +11391,17 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_435() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_406() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_436() %}checks AS MATERIALIZED (
+{% macro postgres_stages_407() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11980,14 +11411,15 @@ insured_origins AS (
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_437() %}WITH input_rows AS (
+{% macro postgres_stages_408() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12011,11 +11443,11 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 9
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_438() %}cells AS (
+{% macro postgres_stages_409() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -12025,7 +11457,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_439() %}origin_sums AS (
+{% macro postgres_stages_410() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12035,7 +11467,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_440() %}suspect_rows AS (
+{% macro postgres_stages_411() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -12055,7 +11487,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_441() %}fault_messages AS (
+{% macro postgres_stages_412() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12081,7 +11513,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_442() %}origins AS (
+{% macro postgres_stages_413() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -12089,16 +11521,17 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_443() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_414() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_444() %}placed_origins AS (
+{% macro postgres_stages_415() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -12108,7 +11541,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_445() %}lags AS (
+{% macro postgres_stages_416() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -12133,24 +11566,23 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_446() %}with_natural_end AS (
+{% macro postgres_stages_417() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
     MIN(CASE WHEN lag_active = last_active THEN lag_number END) OVER (PARTITION BY segment, peer) AS fall_lag
   FROM with_last_end
 ),
-with_falls AS MATERIALIZED (
+with_falls AS (
   SELECT
-    segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
-    in_days, even_days, step, first_age, age_scale, age_offset, clock_note, last_end, last_active, table_active,
-    first_start, last_start, natural_end,
+    *,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment, peer) > 0 AS falls
   FROM with_natural_end
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_447() %}with_lag_before AS (
+{% macro postgres_stages_418() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -12165,26 +11597,20 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_448() %}with_stride AS (
+{% macro postgres_stages_419() %}with_narrows AS (
   SELECT
     *,
-    lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
-  FROM with_lag_before
-),
-with_narrows AS MATERIALIZED (
-  SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_stride
+  OFFSET '0'
 ),
 lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note, segment_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    lag_before, records_from, stride, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -12208,7 +11634,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_449() %}peer_origins AS (
+{% macro postgres_stages_420() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -12218,7 +11644,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_450() %}peers AS (
+{% macro postgres_stages_421() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -12233,7 +11659,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_451() %}pool_lag_counts AS (
+{% macro postgres_stages_422() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -12247,7 +11673,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_452() %}amounts AS (
+{% macro postgres_stages_423() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12258,26 +11684,24 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_453() %}matched_peers AS (
+{% macro postgres_stages_424() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
-{% endmacro %}
-
-{% macro postgres_stages_454() %}frame AS MATERIALIZED (
+frame AS (
   SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, origin_months, numbered, is_absolute,
-    in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number,
-    lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_455() %}paired_cells AS (
+{% macro postgres_stages_425() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12286,22 +11710,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_456() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_426() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12311,7 +11720,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_457() %}movements AS (
+{% macro postgres_stages_427() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -12338,7 +11747,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_458() %}with_counts_2 AS (
+{% macro postgres_stages_428() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12350,12 +11759,12 @@ with_paid_base AS (
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base
   FROM with_counts_2
 ),
-judged_cells AS MATERIALIZED (
+judged_cells AS (
   SELECT
-    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
-    lag_before, paid_base,
+    *,
     to_date / paid_base AS paid_seen
   FROM with_paid_base
+  OFFSET '0'
 ),
 link_sums AS (
   SELECT
@@ -12383,14 +11792,15 @@ with_raw_paid_squares AS (
     paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares
   FROM with_paid_own
 ),
-step_moments AS MATERIALIZED (
+step_moments AS (
   SELECT
-    segment, peer, lag_number, step_from, step_to, paid_cells, paid_weight, paid_own,
+    *,
     CASE
       WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_paid_squares
       ELSE 0
     END AS paid_squares
   FROM with_raw_paid_squares
+  OFFSET '0'
 ),
 with_paid_peers AS (
   SELECT
@@ -12416,15 +11826,15 @@ with_paid_raw_spread AS (
     COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread
   FROM with_paid_mean
 ),
-with_paid_spread AS MATERIALIZED (
+with_paid_spread AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, paid_own, paid_squares, paid_peers, paid_pool_weight,
-    paid_pool_degrees, paid_mean, link_note,
+    *,
     CASE
       WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
       ELSE 0
     END AS paid_spread
   FROM with_paid_raw_spread
+  OFFSET '0'
 ),
 with_paid_pool_noise AS (
   SELECT
@@ -12455,11 +11865,12 @@ with_paid_between AS (
     ) AS paid_between
   FROM with_paid_noise
 ),
-with_paid_precision AS MATERIALIZED (
+with_paid_precision AS (
   SELECT
-    segment, peer, lag_number, paid_own, paid_mean, link_note, paid_between,
+    *,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision
   FROM with_paid_between
+  OFFSET '0'
 ),
 with_paid_pool_precision AS (
   SELECT
@@ -12484,15 +11895,16 @@ with_paid_ratio AS (
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
-credible_links AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, link_note,
-    paid_ratio AS link_ratio
-  FROM with_paid_ratio
-),
 {% endmacro %}
 
-{% macro postgres_stages_459() %}given_tail AS (
+{% macro postgres_stages_429() %}credible_links AS (
+  SELECT
+    *,
+    paid_ratio AS link_ratio
+  FROM with_paid_ratio
+  OFFSET '0'
+),
+given_tail AS (
   SELECT
     *,
     CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
@@ -12515,20 +11927,17 @@ with_later_ratios_log AS (
     SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
-{% endmacro %}
-
-{% macro postgres_stages_460() %}with_later_ratios AS MATERIALIZED (
+with_later_ratios AS (
   SELECT
-    segment, peer, lag_number, link_note, tail_factor,
+    *,
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
     END AS later_ratios
   FROM with_later_ratios_log
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_461() %}with_later_links AS (
+with_later_links AS (
   SELECT
     *,
     later_ratios * tail_factor AS later_links
@@ -12542,13 +11951,14 @@ with_step_noise AS (
   SELECT *
   FROM with_noise_before
 ),
+pattern AS (
+  SELECT *
+  FROM with_step_noise
+  OFFSET '0'
+),
 {% endmacro %}
 
-{% macro postgres_stages_462() %}pattern AS MATERIALIZED (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
-  FROM with_step_noise
-),
-step_variances AS (
+{% macro postgres_stages_430() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -12561,17 +11971,12 @@ with_growth_log AS (
   SELECT *
   FROM with_growth_own_log
 ),
-{% endmacro %}
-
-{% macro postgres_stages_463() %}with_growth AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
-    to_date, later_links, tail_factor, link_note
+with_growth AS (
+  SELECT *
   FROM with_growth_log
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_464() %}with_projected_start AS (
+with_projected_start AS (
   SELECT *
   FROM with_growth
 ),
@@ -12581,7 +11986,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_465() %}origin_totals AS (
+{% macro postgres_stages_431() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12607,7 +12012,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_466() %}with_has_cells AS (
+{% macro postgres_stages_432() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12615,17 +12020,20 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_467() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_433() %}developed_shares AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, link_note, note, has_cells,
+    *,
     CASE
       WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
   FROM with_has_cells
+  OFFSET '0'
 ),
-mixed_reserves AS (
+{% endmacro %}
+
+{% macro postgres_stages_434() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
@@ -12636,7 +12044,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_468() %}with_reserve AS (
+{% macro postgres_stages_435() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -12647,7 +12055,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_469() %}reserves AS (
+{% macro postgres_stages_436() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12656,7 +12064,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_470() %}checks AS MATERIALIZED (
+{% macro postgres_stages_437() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12664,14 +12072,15 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_471() %}origin_sums AS (
+{% macro postgres_stages_438() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12682,7 +12091,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_472() %}origins AS (
+{% macro postgres_stages_439() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12690,7 +12099,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_473() %}placed_origins AS (
+{% macro postgres_stages_440() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12700,11 +12109,9 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_474() %}spans AS MATERIALIZED (
+{% macro postgres_stages_441() %}spans AS (
   SELECT
-    segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
-    in_days, even_days, step, first_age, age_scale, age_offset, clock_note, last_end, last_active, table_active,
-    first_start, last_start, natural_end,
+    *,
     COALESCE(
       CASE
         WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment, peer) - 1 = last_end THEN CASE
@@ -12716,23 +12123,52 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       last_end
     ) AS known_until
   FROM with_natural_end
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_475() %}with_stride AS (
+{% macro postgres_stages_442() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro postgres_stages_476() %}lag_order AS MATERIALIZED (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, stride, segment_note
+    lag_before, stride,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
+  OFFSET '0'
 ),
 peer_spans AS (
   SELECT
@@ -12752,7 +12188,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_477() %}peers AS (
+{% macro postgres_stages_443() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -12766,7 +12202,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_478() %}amounts AS (
+{% macro postgres_stages_444() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -12776,24 +12212,20 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_479() %}matched_peers AS (
+{% macro postgres_stages_445() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
-{% endmacro %}
-
-{% macro postgres_stages_480() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, origin_months, numbered,
-    is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, known_until, segment_note
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_481() %}paired_cells AS (
+{% macro postgres_stages_446() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12802,19 +12234,20 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_482() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_447() %}with_incremental_loss AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest,
+    *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS to_date_before
   FROM grid
+  OFFSET '0'
 ),
-triangle AS (
+{% endmacro %}
+
+{% macro postgres_stages_448() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12824,7 +12257,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_483() %}diagonals AS (
+{% macro postgres_stages_449() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12859,15 +12292,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_484() %}with_growth AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
-    later_links, tail_factor, link_note
-  FROM with_growth_log
-),
-{% endmacro %}
-
-{% macro postgres_stages_485() %}origin_totals AS (
+{% macro postgres_stages_450() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12894,7 +12319,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_486() %}with_has_cells AS (
+{% macro postgres_stages_451() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12902,21 +12327,22 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_487() %}checks AS MATERIALIZED (
+{% macro postgres_stages_452() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_488() %}WITH input_rows AS (
+{% macro postgres_stages_453() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12942,11 +12368,11 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 10
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_489() %}origin_sums AS (
+{% macro postgres_stages_454() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12958,7 +12384,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_490() %}fault_messages AS (
+{% macro postgres_stages_455() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12985,7 +12411,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_491() %}origins AS (
+{% macro postgres_stages_456() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12993,7 +12419,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_492() %}placed_origins AS (
+{% macro postgres_stages_457() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -13003,32 +12429,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_493() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, volume, origin_months, numbered,
-    is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
-  FROM placed_origins
-  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
-),
-{% endmacro %}
-
-{% macro postgres_stages_494() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
-    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_458() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -13038,15 +12439,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_495() %}with_growth AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
-    to_date, later_links, tail_factor, link_note
-  FROM with_growth_log
-),
-{% endmacro %}
-
-{% macro postgres_stages_496() %}origin_totals AS (
+{% macro postgres_stages_459() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13073,19 +12466,17 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_497() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_460() %}developed_shares AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, start_month, link_note,
-    note, has_cells,
+    *,
     CASE
       WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS developed
   FROM with_has_cells
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_498() %}with_whole_3 AS (
+with_whole_3 AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE PRECISION) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) ELSE CAST(0.023973506037648407 AS DOUBLE PRECISION) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE PRECISION))) AS rising
@@ -13104,16 +12495,16 @@ with_loss_ratio AS (
     CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN near_losses / NULLIF(near_volume, 0) END AS loss_ratio
   FROM with_near_losses
 ),
-{% endmacro %}
-
-{% macro postgres_stages_499() %}with_prior_ultimate AS MATERIALIZED (
+with_prior_ultimate AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    *,
     latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
   FROM with_loss_ratio
+  OFFSET '0'
 ),
-benktander AS (
+{% endmacro %}
+
+{% macro postgres_stages_461() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -13132,16 +12523,17 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_500() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_462() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_501() %}checks AS MATERIALIZED (
+{% macro postgres_stages_463() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13151,14 +12543,15 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_502() %}origin_sums AS (
+{% macro postgres_stages_464() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13171,7 +12564,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_503() %}origins AS (
+{% macro postgres_stages_465() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13179,7 +12572,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_504() %}placed_origins AS (
+{% macro postgres_stages_466() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -13189,29 +12582,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_505() %}frame AS MATERIALIZED (
-  SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, volume, origin_months,
-    numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
-),
-{% endmacro %}
-
-{% macro postgres_stages_506() %}with_incremental_loss AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
-    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, paid_before, end_month, past, is_latest,
-    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
-    CASE
-      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS to_date_before
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_467() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13221,15 +12592,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_507() %}with_growth AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
-    to_date, later_links, tail_factor, link_note
-  FROM with_growth_log
-),
-{% endmacro %}
-
-{% macro postgres_stages_508() %}origin_totals AS (
+{% macro postgres_stages_468() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13257,7 +12620,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_509() %}checks AS MATERIALIZED (
+{% macro postgres_stages_469() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13266,14 +12629,15 @@ noted_origins AS (
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_510() %}WITH input_rows AS (
+{% macro postgres_stages_470() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13299,11 +12663,11 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 10
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_511() %}cells AS (
+{% macro postgres_stages_471() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -13319,7 +12683,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_512() %}fault_messages AS (
+{% macro postgres_stages_472() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13346,16 +12710,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_513() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_473() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_514() %}amounts AS (
+{% macro postgres_stages_474() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13372,7 +12737,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_515() %}paired_cells AS (
+{% macro postgres_stages_475() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13381,22 +12746,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_516() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_476() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -13407,7 +12757,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_517() %}with_outstanding AS (
+{% macro postgres_stages_477() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13416,7 +12766,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_518() %}case_reserves AS (
+{% macro postgres_stages_478() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13426,24 +12776,20 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_519() %}incurred_form AS (
+{% macro postgres_stages_479() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-{% endmacro %}
-
-{% macro postgres_stages_520() %}with_counts_2 AS MATERIALIZED (
+with_counts_2 AS (
   SELECT
-    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
-    lag_before, to_date, to_date_before, incremental_loss, outstanding, outstanding_before,
+    *,
     past AS counts
   FROM case_reserves
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_521() %}with_paid_base AS (
+with_paid_base AS (
   SELECT
     *,
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base,
@@ -13499,10 +12845,9 @@ with_raw_paid_squares AS (
     open_cells * (open_own_cov_total - open_own * open_own_cov_weight) AS raw_open_squares
   FROM with_paid_own
 ),
-step_moments AS MATERIALIZED (
+step_moments AS (
   SELECT
-    segment, peer, lag_number, step_from, step_to, paid_cells, paid_weight, settled_cells, settled_weight,
-    open_cells, open_weight, paid_own, settled_own, open_own,
+    *,
     CASE
       WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_paid_squares
       ELSE 0
@@ -13516,10 +12861,11 @@ step_moments AS MATERIALIZED (
       ELSE 0
     END AS open_squares
   FROM with_raw_paid_squares
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_522() %}with_paid_peers AS (
+{% macro postgres_stages_480() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13535,7 +12881,7 @@ step_moments AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_523() %}with_paid_mean AS (
+{% macro postgres_stages_481() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13555,14 +12901,9 @@ with_paid_raw_spread AS (
     COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
   FROM with_paid_mean
 ),
-{% endmacro %}
-
-{% macro postgres_stages_524() %}with_paid_spread AS MATERIALIZED (
+with_paid_spread AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
-    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
-    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
-    open_pool_degrees, paid_mean, settled_mean, open_mean, link_note,
+    *,
     CASE
       WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
       ELSE 0
@@ -13576,10 +12917,9 @@ with_paid_raw_spread AS (
       ELSE 0
     END AS open_spread
   FROM with_paid_raw_spread
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_525() %}with_paid_pool_noise AS (
+with_paid_pool_noise AS (
   SELECT
     *,
     COALESCE(
@@ -13636,12 +12976,9 @@ with_paid_between AS (
     ) AS open_between
   FROM with_paid_noise
 ),
-{% endmacro %}
-
-{% macro postgres_stages_526() %}with_paid_precision AS MATERIALIZED (
+with_paid_precision AS (
   SELECT
-    segment, peer, lag_number, paid_own, settled_own, open_own, paid_mean, settled_mean, open_mean, link_note,
-    paid_between, settled_between, open_between,
+    *,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
     COALESCE(
       settled_weight / NULLIF(settled_between * settled_weight + settled_noise, 0),
@@ -13649,10 +12986,9 @@ with_paid_between AS (
     ) AS settled_precision,
     COALESCE(open_weight / NULLIF(open_between * open_weight + open_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS open_precision
   FROM with_paid_between
+  OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_527() %}with_paid_pool_precision AS (
+with_paid_pool_precision AS (
   SELECT
     *,
     COALESCE(SUM(paid_precision) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_precision,
@@ -13693,40 +13029,13 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_528() %}credible_links AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, link_note, settled_ratio, open_ratio,
-    paid_ratio AS link_ratio
-  FROM with_paid_ratio
-),
-{% endmacro %}
-
-{% macro postgres_stages_529() %}with_later_ratios AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor,
-    CASE
-      WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios
-  FROM with_later_ratios_log
-),
-{% endmacro %}
-
-{% macro postgres_stages_530() %}pattern AS MATERIALIZED (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM with_step_noise
-),
-step_variances AS (
+{% macro postgres_stages_482() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
-{% endmacro %}
-
-{% macro postgres_stages_531() %}with_growth_own_log AS MATERIALIZED (
+with_growth_own_log AS (
   SELECT
-    case_reserves.segment, case_reserves.peer, origin, observations, start_month, case_reserves.lag_number,
-    lag_after, end_month, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
-    settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -13738,10 +13047,11 @@ step_variances AS (
     ) AS still_open_own_marks
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_532() %}with_growth_log AS (
+{% macro postgres_stages_483() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13765,15 +13075,14 @@ with_projected_start AS (
     END AS case_payment
   FROM with_growth
 ),
+projections AS (
+  SELECT *
+  FROM with_projected_start
+  OFFSET '0'
+),
 {% endmacro %}
 
-{% macro postgres_stages_533() %}projections AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
-    to_date, outstanding, later_links, tail_factor, link_note, case_payment
-  FROM with_projected_start
-),
-origin_totals AS (
+{% macro postgres_stages_484() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13801,18 +13110,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_534() %}developed_shares AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, case_payments,
-    link_note, note, has_cells,
-    CASE
-      WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS developed,
-    CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
-),
-with_by_case AS (
+{% macro postgres_stages_485() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -13840,16 +13138,17 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_535() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_486() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_536() %}checks AS MATERIALIZED (
+{% macro postgres_stages_487() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13858,23 +13157,24 @@ mixed_reserves AS (
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_537() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_488() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
   FROM checked_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_538() %}amounts AS (
+{% macro postgres_stages_489() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13890,7 +13190,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_539() %}paired_cells AS (
+{% macro postgres_stages_490() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13899,19 +13199,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_540() %}with_incremental_loss AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest,
-    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
-    CASE
-      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS to_date_before
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_491() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -13921,7 +13209,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_541() %}with_outstanding AS (
+{% macro postgres_stages_492() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13930,7 +13218,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_542() %}case_reserves AS (
+{% macro postgres_stages_493() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13940,41 +13228,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_543() %}with_counts_2 AS MATERIALIZED (
-  SELECT
-    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
-    lag_before, incremental_loss, to_date_before, to_date, outstanding, outstanding_before,
-    past AS counts
-  FROM case_reserves
-),
-{% endmacro %}
-
-{% macro postgres_stages_544() %}with_growth_own_log AS MATERIALIZED (
-  SELECT
-    case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, start_month,
-    case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
-    settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-{% endmacro %}
-
-{% macro postgres_stages_545() %}projections AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
-    outstanding, later_links, tail_factor, link_note, case_payment
-  FROM with_projected_start
-),
-origin_totals AS (
+{% macro postgres_stages_494() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -14003,7 +13257,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_546() %}checks AS MATERIALIZED (
+{% macro postgres_stages_495() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14011,14 +13265,15 @@ noted_origins AS (
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE PRECISION) THEN 'Column ''incurred'' looks like running totals, unlike the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: increments.' END) FROM incurred_form)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_547() %}WITH input_rows AS (
+{% macro postgres_stages_496() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -14046,11 +13301,11 @@ checked_rows AS (
       WHEN CAST(period AS DOUBLE PRECISION) <> FLOOR(CAST(period AS DOUBLE PRECISION)) THEN 11
     END AS fault
   FROM input_rows
-  OFFSET 0
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_548() %}fault_messages AS (
+{% macro postgres_stages_497() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -14078,22 +13333,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_549() %}with_to_date AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
-    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
-    END AS to_date_before,
-    CASE
-      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
-    END AS gap
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_498() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -14104,7 +13344,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_550() %}case_reserves AS (
+{% macro postgres_stages_499() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -14114,7 +13354,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_551() %}with_paid_peers AS (
+{% macro postgres_stages_500() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -14131,76 +13371,13 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_552() %}with_paid_spread AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
-    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
-    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
-    open_pool_degrees, pool_size, paid_mean, settled_mean, open_mean, link_note,
-    CASE
-      WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
-      ELSE 0
-    END AS paid_spread,
-    CASE
-      WHEN settled_raw_spread > settled_pool_weight * settled_mean * settled_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN settled_raw_spread
-      ELSE 0
-    END AS settled_spread,
-    CASE
-      WHEN open_raw_spread > open_pool_weight * open_mean * open_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN open_raw_spread
-      ELSE 0
-    END AS open_spread
-  FROM with_paid_raw_spread
-),
-{% endmacro %}
-
-{% macro postgres_stages_553() %}with_paid_precision AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, paid_own, settled_own, open_own, pool_size, paid_mean, settled_mean, open_mean,
-    link_note, paid_between, settled_between, open_between,
-    COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
-    COALESCE(
-      settled_weight / NULLIF(settled_between * settled_weight + settled_noise, 0),
-      CAST(0.0 AS DOUBLE PRECISION)
-    ) AS settled_precision,
-    COALESCE(open_weight / NULLIF(open_between * open_weight + open_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS open_precision
-  FROM with_paid_between
-),
-{% endmacro %}
-
-{% macro postgres_stages_554() %}credible_links AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio,
-    paid_ratio AS link_ratio
-  FROM with_paid_ratio
-),
-{% endmacro %}
-
-{% macro postgres_stages_555() %}with_later_ratios AS MATERIALIZED (
-  SELECT
-    segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor,
-    CASE
-      WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios
-  FROM with_later_ratios_log
-),
-{% endmacro %}
-
-{% macro postgres_stages_556() %}pattern AS MATERIALIZED (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM with_step_noise
-),
-step_variances AS (
+{% macro postgres_stages_501() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
-{% endmacro %}
-
-{% macro postgres_stages_557() %}with_growth_own_log AS MATERIALIZED (
+with_growth_own_log AS (
   SELECT
-    case_reserves.segment, case_reserves.peer, origin, observations, volume, start_month,
-    case_reserves.lag_number, lag_after, end_month, past, is_latest, to_date, outstanding, later_links,
-    tail_factor, link_note, pool_size, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -14212,16 +13389,11 @@ step_variances AS (
     ) AS still_open_own_marks
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_558() %}projections AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
-    to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
-  FROM with_projected_start
-),
-origin_totals AS (
+{% macro postgres_stages_502() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -14251,26 +13423,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_559() %}developed_shares AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, link_note, note, has_cells,
-    CASE
-      WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS developed
-  FROM with_has_cells
-),
-{% endmacro %}
-
-{% macro postgres_stages_560() %}with_prior_ultimate AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
-    latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
-  FROM with_loss_ratio
-),
-benktander AS (
+{% macro postgres_stages_503() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -14298,10 +13451,9 @@ with_case_share AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS MATERIALIZED (
+mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, scale, note,
+    *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
@@ -14311,10 +13463,11 @@ mixed_reserves AS MATERIALIZED (
       case_share * CAST(1.0 AS DOUBLE PRECISION) + (1 - case_share) * developed
     ) AS z
   FROM with_case_share
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_561() %}reserves AS (
+{% macro postgres_stages_504() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -14323,7 +13476,7 @@ mixed_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_562() %}checks AS MATERIALIZED (
+{% macro postgres_stages_505() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14334,26 +13487,15 @@ mixed_reserves AS MATERIALIZED (
       (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_563() %}with_incremental_loss AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
-    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
-    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
-    CASE
-      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-      ELSE CAST(0.0 AS DOUBLE PRECISION)
-    END AS to_date_before
-  FROM grid
-),
-triangle AS (
+{% macro postgres_stages_506() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -14364,7 +13506,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_564() %}case_reserves AS (
+{% macro postgres_stages_507() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -14374,32 +13516,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_565() %}with_growth_own_log AS MATERIALIZED (
-  SELECT
-    case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, volume, start_month,
-    case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
-    pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-{% endmacro %}
-
-{% macro postgres_stages_566() %}projections AS MATERIALIZED (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
-    to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
-  FROM with_projected_start
-),
-origin_totals AS (
+{% macro postgres_stages_508() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -14430,7 +13547,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_567() %}checks AS MATERIALIZED (
+{% macro postgres_stages_509() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14440,12 +13557,13 @@ noted_origins AS (
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE PRECISION) THEN 'Column ''incurred'' looks like running totals, unlike the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: increments.' END) FROM incurred_form)
     ) AS message
+  OFFSET '0'
 )
 SELECT
   segment AS "by",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro postgres_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
@@ -14453,28 +13571,28 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson with loss' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential' %}
   {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential with loss' %}
   {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma' %}
   {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
@@ -14482,7 +13600,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma with loss' %}
   {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
@@ -14490,21 +13608,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli' %}
   {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli with loss' %}
   {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_32() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_32() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_30() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial' %}
   {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
@@ -14512,7 +13630,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial with loss' %}
   {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
@@ -14520,21 +13638,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric' %}
   {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric with loss' %}
   {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial' %}
   {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
@@ -14542,7 +13660,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial with loss' %}
   {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
   {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
@@ -14550,7 +13668,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal' %}
   {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
   {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
@@ -14558,7 +13676,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_42()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal with loss' %}
   {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
   {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
@@ -14566,21 +13684,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_42()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family' %}
   {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
   {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_45()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family with loss' %}
   {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
   {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
   {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
 {% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'pareto' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
   {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
@@ -14588,7 +13706,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and minimum") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_48() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_48() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_49() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14596,25 +13714,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_59() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_61() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_77() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_95()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_78() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_95()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_113()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_114() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_132()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_112() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_128()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14622,75 +13740,75 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.postgres_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.postgres_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_133() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_139()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_129() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_135()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
   {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_143() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_142()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_148() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_160()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_143() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157()), outputs, by is none) }}
 {% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2", {{ credframe.postgres_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_161() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_167()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_158() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_161() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_165()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_59() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_214()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_61() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_206()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_77() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_251()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_78() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_242()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_289()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_276()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_114() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_319()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_112() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_299()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_327()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_307()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
   {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_329()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_309()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14699,13 +13817,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_370()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14713,12 +13831,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_391()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_365()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14727,13 +13845,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_370()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14741,12 +13859,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_399()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14754,12 +13872,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_399()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14767,12 +13885,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14780,12 +13898,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_437() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_470()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_437() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14793,12 +13911,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_488() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_488() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_509()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14806,12 +13924,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_510() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_536()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_510() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_544() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_546()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_495()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14819,11 +13937,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_547() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_550() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_554() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_555() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_557() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_558() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_562()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_496() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_547() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_554() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_555() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_566() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_567()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_496() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_509()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -166,7 +166,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_shape, posterior_rate, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_13() %}WITH input_rows AS (
   SELECT
@@ -534,7 +534,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_alpha, posterior_beta, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_32() %}checked_rows AS (
   SELECT
@@ -818,7 +818,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_mean, posterior_sd, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_45() %}checked_rows AS (
   SELECT
@@ -890,7 +890,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_x0, posterior_t0, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_48() %}checked_rows AS (
   SELECT
@@ -1251,7 +1251,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
   exponential_premium, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_61() %}WITH input_rows AS (
   SELECT
@@ -1568,7 +1568,7 @@ SELECT
   level_1_variance AS "LEVEL1_VARIANCE",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_78() %}WITH input_rows AS (
   SELECT
@@ -1948,7 +1948,7 @@ SELECT
   level_1_premium AS "LEVEL1_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_96() %}WITH input_rows AS (
   SELECT
@@ -2430,7 +2430,7 @@ SELECT
   level_2_premium AS "LEVEL2_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_114() %}WITH input_rows AS (
   SELECT
@@ -3035,7 +3035,7 @@ SELECT
   level_3_premium AS "LEVEL3_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_131() %}WITH input_rows AS (
   SELECT
@@ -3178,7 +3178,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
   standard, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_138() %}risk_sums AS (
   SELECT
@@ -3374,7 +3374,7 @@ SELECT
   pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
   process_between_variance, process_within_variance, note
 FROM loaded_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_145() %}WITH input_rows AS (
   SELECT
@@ -3885,7 +3885,7 @@ SELECT
   between_1_0 AS "RATIO1_X_RATIO2_COVARIANCE",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_160() %}WITH input_rows AS (
   SELECT
@@ -4550,7 +4550,7 @@ SELECT
   between_2_1 AS "RATIO2_X_RATIO3_COVARIANCE",
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_168() %}timed_rows AS (
   SELECT
@@ -5074,7 +5074,7 @@ SELECT
   centre_0 AS "PERIOD_CENTRE",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_190() %}timed_rows AS (
   SELECT
@@ -5541,7 +5541,7 @@ SELECT
   level_1_between_1_1 AS "LEVEL1_PERIOD_SLOPE_VARIANCE",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_203() %}timed_rows AS (
   SELECT
@@ -6297,7 +6297,7 @@ SELECT
   level_1_premium AS "LEVEL1_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_226() %}timed_rows AS (
   SELECT
@@ -7260,7 +7260,7 @@ SELECT
   level_2_premium AS "LEVEL2_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_248() %}timed_rows AS (
   SELECT
@@ -8479,7 +8479,7 @@ SELECT
   level_3_premium AS "LEVEL3_PREMIUM",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_267() %}checked_rows AS (
   SELECT
@@ -8757,7 +8757,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   robust_individual, excess, collective_weight, note
 FROM robust_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_275() %}top_ratios AS (
   SELECT segment
@@ -8998,7 +8998,7 @@ SELECT
   signal_1_0 AS "TRUNCATED_LINK",
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_stages_277() %}WITH input_rows AS (
   SELECT
@@ -9454,20 +9454,45 @@ with_falls AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro snowflake_stages_295() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 amounts AS (
@@ -9495,7 +9520,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_295() %}with_end_month AS (
+{% macro snowflake_stages_296() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9511,7 +9536,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_296() %}with_to_date AS (
+{% macro snowflake_stages_297() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9526,7 +9551,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_297() %}triangle AS (
+{% macro snowflake_stages_298() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9536,7 +9561,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_298() %}movements AS (
+{% macro snowflake_stages_299() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9563,7 +9588,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_299() %}judged_cells AS (
+{% macro snowflake_stages_300() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9651,7 +9676,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_300() %}origin_totals AS (
+{% macro snowflake_stages_301() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9675,7 +9700,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_301() %}with_note AS (
+{% macro snowflake_stages_302() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9684,7 +9709,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_302() %}origin_patterns AS (
+{% macro snowflake_stages_303() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9692,7 +9717,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_303() %}chain_ladder AS (
+{% macro snowflake_stages_304() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9717,7 +9742,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_304() %}checks AS (
+{% macro snowflake_stages_305() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9729,9 +9754,9 @@ SELECT
   segment AS "BY",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_305() %}origin_sums AS (
+{% macro snowflake_stages_306() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9742,7 +9767,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_306() %}origins AS (
+{% macro snowflake_stages_307() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9750,7 +9775,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_307() %}with_natural_end AS (
+{% macro snowflake_stages_308() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9758,7 +9783,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_308() %}spans AS (
+{% macro snowflake_stages_309() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9775,24 +9800,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_309() %}with_stride AS (
+{% macro snowflake_stages_310() %}with_stride AS (
   SELECT
     *,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_310() %}with_narrows AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro snowflake_stages_311() %}lag_order AS (
-  SELECT *
   FROM with_narrows
 ),
 amounts AS (
@@ -9817,7 +9862,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_312() %}with_incremental_loss AS (
+{% macro snowflake_stages_311() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9829,7 +9874,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_313() %}triangle AS (
+{% macro snowflake_stages_312() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -9839,7 +9884,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_314() %}diagonals AS (
+{% macro snowflake_stages_313() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -9874,7 +9919,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_315() %}segments AS (
+{% macro snowflake_stages_314() %}segments AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
@@ -9882,7 +9927,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_316() %}origin_totals AS (
+{% macro snowflake_stages_315() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9908,7 +9953,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_317() %}checks AS (
+{% macro snowflake_stages_316() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9919,9 +9964,9 @@ SELECT
   segment AS "BY",
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_318() %}WITH input_rows AS (
+{% macro snowflake_stages_317() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "ORIGIN" AS origin,
@@ -9948,7 +9993,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_319() %}origin_sums AS (
+{% macro snowflake_stages_318() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9960,7 +10005,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_320() %}fault_messages AS (
+{% macro snowflake_stages_319() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9986,7 +10031,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_321() %}attribute_counts AS (
+{% macro snowflake_stages_320() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -9994,7 +10039,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_322() %}origins AS (
+{% macro snowflake_stages_321() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10002,7 +10047,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_323() %}triangle AS (
+{% macro snowflake_stages_322() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10012,7 +10057,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_324() %}origin_totals AS (
+{% macro snowflake_stages_323() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10037,7 +10082,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_325() %}with_note AS (
+{% macro snowflake_stages_324() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10046,7 +10091,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_326() %}priors AS (
+{% macro snowflake_stages_325() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10062,7 +10107,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_327() %}cape_cod AS (
+{% macro snowflake_stages_326() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10070,7 +10115,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_328() %}seen_ratio_rows AS (
+{% macro snowflake_stages_327() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10086,7 +10131,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_329() %}scales AS (
+{% macro snowflake_stages_328() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10096,7 +10141,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_330() %}insured_origins AS (
+{% macro snowflake_stages_329() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10104,7 +10149,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_331() %}with_reserve AS (
+{% macro snowflake_stages_330() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10115,7 +10160,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_332() %}reserves AS (
+{% macro snowflake_stages_331() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10124,7 +10169,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_333() %}checks AS (
+{% macro snowflake_stages_332() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10138,9 +10183,9 @@ SELECT
   segment AS "BY",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_334() %}origin_sums AS (
+{% macro snowflake_stages_333() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10153,7 +10198,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_335() %}origins AS (
+{% macro snowflake_stages_334() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10161,7 +10206,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_336() %}triangle AS (
+{% macro snowflake_stages_335() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10171,7 +10216,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_337() %}origin_totals AS (
+{% macro snowflake_stages_336() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10198,7 +10243,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_338() %}checks AS (
+{% macro snowflake_stages_337() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10211,9 +10256,9 @@ SELECT
   segment AS "BY",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_339() %}origin_patterns AS (
+{% macro snowflake_stages_338() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10229,7 +10274,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_340() %}scales AS (
+{% macro snowflake_stages_339() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10241,7 +10286,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_341() %}scales AS (
+{% macro snowflake_stages_340() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10251,7 +10296,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_342() %}clock AS (
+{% macro snowflake_stages_341() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10282,7 +10327,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_343() %}placed_origins AS (
+{% macro snowflake_stages_342() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10292,7 +10337,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_344() %}with_last_end AS (
+{% macro snowflake_stages_343() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10306,7 +10351,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_345() %}triangle AS (
+{% macro snowflake_stages_344() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10317,7 +10362,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_346() %}pattern AS (
+{% macro snowflake_stages_345() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10333,7 +10378,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_347() %}patterned AS (
+{% macro snowflake_stages_346() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10343,7 +10388,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_348() %}origin_totals AS (
+{% macro snowflake_stages_347() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10369,7 +10414,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_349() %}with_tail_share AS (
+{% macro snowflake_stages_348() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10378,7 +10423,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_350() %}origin_patterns AS (
+{% macro snowflake_stages_349() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10386,7 +10431,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_351() %}with_prior AS (
+{% macro snowflake_stages_350() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10401,7 +10446,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_352() %}with_ratio AS (
+{% macro snowflake_stages_351() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10410,7 +10455,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_353() %}against_prior AS (
+{% macro snowflake_stages_352() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10418,7 +10463,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_354() %}level_sums AS (
+{% macro snowflake_stages_353() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10431,7 +10476,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_355() %}with_periods AS (
+{% macro snowflake_stages_354() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10440,7 +10485,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_356() %}origin_levels AS (
+{% macro snowflake_stages_355() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10511,7 +10556,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_357() %}with_within_variance AS (
+{% macro snowflake_stages_356() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10521,7 +10566,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_358() %}variances AS (
+{% macro snowflake_stages_357() %}variances AS (
   SELECT
     *,
     CASE
@@ -10589,7 +10634,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_359() %}scales AS (
+{% macro snowflake_stages_358() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10602,7 +10647,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_360() %}insured_origins AS (
+{% macro snowflake_stages_359() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10611,7 +10656,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_361() %}reserves AS (
+{% macro snowflake_stages_360() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10620,7 +10665,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_362() %}checks AS (
+{% macro snowflake_stages_361() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10636,9 +10681,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_363() %}placed_origins AS (
+{% macro snowflake_stages_362() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10647,7 +10692,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_364() %}triangle AS (
+{% macro snowflake_stages_363() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10656,7 +10701,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_365() %}patterned AS (
+{% macro snowflake_stages_364() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10666,7 +10711,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_366() %}origin_totals AS (
+{% macro snowflake_stages_365() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10694,7 +10739,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_367() %}checks AS (
+{% macro snowflake_stages_366() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10708,9 +10753,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_368() %}with_ratio AS (
+{% macro snowflake_stages_367() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10719,7 +10764,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_369() %}level_sums AS (
+{% macro snowflake_stages_368() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10732,7 +10777,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_370() %}scales AS (
+{% macro snowflake_stages_369() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10745,7 +10790,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_371() %}patterned AS (
+{% macro snowflake_stages_370() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10754,7 +10799,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_372() %}with_tail_share AS (
+{% macro snowflake_stages_371() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10763,7 +10808,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_373() %}with_loss_ratio AS (
+{% macro snowflake_stages_372() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10804,7 +10849,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_374() %}reserves AS (
+{% macro snowflake_stages_373() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10813,7 +10858,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_375() %}checks AS (
+{% macro snowflake_stages_374() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10828,9 +10873,9 @@ SELECT
   segment AS "BY",
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_376() %}WITH input_rows AS (
+{% macro snowflake_stages_375() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -10857,7 +10902,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_377() %}cells AS (
+{% macro snowflake_stages_376() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10867,7 +10912,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_378() %}origin_sums AS (
+{% macro snowflake_stages_377() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10877,7 +10922,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_379() %}suspect_rows AS (
+{% macro snowflake_stages_378() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10897,7 +10942,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_380() %}fault_messages AS (
+{% macro snowflake_stages_379() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10923,7 +10968,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_381() %}origins AS (
+{% macro snowflake_stages_380() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10931,7 +10976,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_382() %}placed_cells AS (
+{% macro snowflake_stages_381() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -10940,7 +10985,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_383() %}placed_origins AS (
+{% macro snowflake_stages_382() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -10950,7 +10995,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_384() %}lags AS (
+{% macro snowflake_stages_383() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10975,7 +11020,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_385() %}with_natural_end AS (
+{% macro snowflake_stages_384() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10990,7 +11035,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_386() %}with_lag_before AS (
+{% macro snowflake_stages_385() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11005,25 +11050,19 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_387() %}with_stride AS (
-  SELECT
-    *,
-    lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
-  FROM with_lag_before
-),
-with_narrows AS (
+{% macro snowflake_stages_386() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note, segment_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    lag_before, records_from, stride, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11047,7 +11086,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_388() %}peer_origins AS (
+{% macro snowflake_stages_387() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11057,7 +11096,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_389() %}peers AS (
+{% macro snowflake_stages_388() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -11072,7 +11111,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_390() %}pool_lag_counts AS (
+{% macro snowflake_stages_389() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11086,7 +11125,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_391() %}amounts AS (
+{% macro snowflake_stages_390() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11097,7 +11136,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_392() %}matched_peers AS (
+{% macro snowflake_stages_391() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11113,7 +11152,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_393() %}paired_cells AS (
+{% macro snowflake_stages_392() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11122,7 +11161,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_394() %}triangle AS (
+{% macro snowflake_stages_393() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11132,7 +11171,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_395() %}movements AS (
+{% macro snowflake_stages_394() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11159,7 +11198,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_396() %}with_counts_2 AS (
+{% macro snowflake_stages_395() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11305,7 +11344,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_397() %}credible_links AS (
+{% macro snowflake_stages_396() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11363,7 +11402,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_398() %}step_variances AS (
+{% macro snowflake_stages_397() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11386,13 +11425,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_399() %}projections AS (
+{% macro snowflake_stages_398() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_400() %}origin_totals AS (
+{% macro snowflake_stages_399() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11418,7 +11457,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_401() %}with_has_cells AS (
+{% macro snowflake_stages_400() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11426,7 +11465,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_402() %}developed_shares AS (
+{% macro snowflake_stages_401() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11435,7 +11474,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_403() %}mixed_reserves AS (
+{% macro snowflake_stages_402() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11446,7 +11485,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_404() %}with_reserve AS (
+{% macro snowflake_stages_403() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11457,7 +11496,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_405() %}reserves AS (
+{% macro snowflake_stages_404() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11466,7 +11505,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_406() %}checks AS (
+{% macro snowflake_stages_405() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11479,9 +11518,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_407() %}origin_sums AS (
+{% macro snowflake_stages_406() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11492,7 +11531,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_408() %}origins AS (
+{% macro snowflake_stages_407() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11500,7 +11539,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_409() %}placed_origins AS (
+{% macro snowflake_stages_408() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11510,7 +11549,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_410() %}spans AS (
+{% macro snowflake_stages_409() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11527,19 +11566,46 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_411() %}with_stride AS (
+{% macro snowflake_stages_410() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_412() %}lag_order AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, stride, segment_note
+    lag_before, stride,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11560,7 +11626,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_413() %}peers AS (
+{% macro snowflake_stages_411() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11574,7 +11640,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_414() %}amounts AS (
+{% macro snowflake_stages_412() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11584,7 +11650,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_415() %}matched_peers AS (
+{% macro snowflake_stages_413() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11596,7 +11662,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_416() %}paired_cells AS (
+{% macro snowflake_stages_414() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11605,7 +11671,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_417() %}with_incremental_loss AS (
+{% macro snowflake_stages_415() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11617,7 +11683,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_418() %}triangle AS (
+{% macro snowflake_stages_416() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11627,7 +11693,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_419() %}diagonals AS (
+{% macro snowflake_stages_417() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11662,7 +11728,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_420() %}origin_totals AS (
+{% macro snowflake_stages_418() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11689,7 +11755,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_421() %}with_has_cells AS (
+{% macro snowflake_stages_419() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11697,7 +11763,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_422() %}checks AS (
+{% macro snowflake_stages_420() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11709,9 +11775,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_423() %}WITH input_rows AS (
+{% macro snowflake_stages_421() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11740,7 +11806,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_424() %}origin_sums AS (
+{% macro snowflake_stages_422() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11752,7 +11818,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_425() %}fault_messages AS (
+{% macro snowflake_stages_423() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11779,7 +11845,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_426() %}origins AS (
+{% macro snowflake_stages_424() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11787,7 +11853,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_427() %}placed_origins AS (
+{% macro snowflake_stages_425() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11797,7 +11863,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_428() %}triangle AS (
+{% macro snowflake_stages_426() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -11807,7 +11873,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_429() %}origin_totals AS (
+{% macro snowflake_stages_427() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11834,7 +11900,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_430() %}developed_shares AS (
+{% macro snowflake_stages_428() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11867,7 +11933,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_431() %}benktander AS (
+{% macro snowflake_stages_429() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11886,7 +11952,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_432() %}reserves AS (
+{% macro snowflake_stages_430() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11895,7 +11961,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_433() %}checks AS (
+{% macro snowflake_stages_431() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11910,9 +11976,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_434() %}origin_sums AS (
+{% macro snowflake_stages_432() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11925,7 +11991,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_435() %}origins AS (
+{% macro snowflake_stages_433() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11933,7 +11999,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_436() %}placed_origins AS (
+{% macro snowflake_stages_434() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -11943,7 +12009,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_437() %}triangle AS (
+{% macro snowflake_stages_435() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -11953,7 +12019,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_438() %}origin_totals AS (
+{% macro snowflake_stages_436() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11981,7 +12047,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_439() %}checks AS (
+{% macro snowflake_stages_437() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11995,9 +12061,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_440() %}WITH input_rows AS (
+{% macro snowflake_stages_438() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12026,7 +12092,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_441() %}cells AS (
+{% macro snowflake_stages_439() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) THEN loss END), 0) AS paid,
@@ -12039,7 +12105,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_442() %}fault_messages AS (
+{% macro snowflake_stages_440() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12066,7 +12132,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_443() %}placed_cells AS (
+{% macro snowflake_stages_441() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12075,7 +12141,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_444() %}amounts AS (
+{% macro snowflake_stages_442() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12089,7 +12155,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_445() %}paired_cells AS (
+{% macro snowflake_stages_443() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12098,7 +12164,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_446() %}triangle AS (
+{% macro snowflake_stages_444() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12109,7 +12175,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_447() %}with_outstanding AS (
+{% macro snowflake_stages_445() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12118,7 +12184,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_448() %}case_reserves AS (
+{% macro snowflake_stages_446() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12128,7 +12194,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_449() %}incurred_form AS (
+{% macro snowflake_stages_447() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12215,7 +12281,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_450() %}with_paid_peers AS (
+{% macro snowflake_stages_448() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12231,7 +12297,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_451() %}with_paid_mean AS (
+{% macro snowflake_stages_449() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12374,7 +12440,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_452() %}step_variances AS (
+{% macro snowflake_stages_450() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12395,7 +12461,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_453() %}with_growth_log AS (
+{% macro snowflake_stages_451() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12421,7 +12487,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_454() %}origin_totals AS (
+{% macro snowflake_stages_452() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12449,7 +12515,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_455() %}with_by_case AS (
+{% macro snowflake_stages_453() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12474,7 +12540,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_456() %}reserves AS (
+{% macro snowflake_stages_454() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12483,7 +12549,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_457() %}checks AS (
+{% macro snowflake_stages_455() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12497,9 +12563,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_458() %}observed_rows AS (
+{% macro snowflake_stages_456() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE))) AS observed
@@ -12507,7 +12573,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_459() %}amounts AS (
+{% macro snowflake_stages_457() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12520,7 +12586,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_460() %}paired_cells AS (
+{% macro snowflake_stages_458() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12529,7 +12595,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_461() %}triangle AS (
+{% macro snowflake_stages_459() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12539,7 +12605,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_462() %}with_outstanding AS (
+{% macro snowflake_stages_460() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12548,7 +12614,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_463() %}case_reserves AS (
+{% macro snowflake_stages_461() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12558,7 +12624,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_464() %}origin_totals AS (
+{% macro snowflake_stages_462() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12587,7 +12653,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_465() %}checks AS (
+{% macro snowflake_stages_463() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12600,9 +12666,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_466() %}WITH input_rows AS (
+{% macro snowflake_stages_464() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12633,7 +12699,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_467() %}fault_messages AS (
+{% macro snowflake_stages_465() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12661,7 +12727,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_468() %}triangle AS (
+{% macro snowflake_stages_466() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12672,7 +12738,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_469() %}case_reserves AS (
+{% macro snowflake_stages_467() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12682,7 +12748,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_470() %}with_paid_peers AS (
+{% macro snowflake_stages_468() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12699,7 +12765,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_471() %}step_variances AS (
+{% macro snowflake_stages_469() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12720,7 +12786,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_472() %}origin_totals AS (
+{% macro snowflake_stages_470() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12750,7 +12816,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_473() %}benktander AS (
+{% macro snowflake_stages_471() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12793,7 +12859,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_474() %}reserves AS (
+{% macro snowflake_stages_472() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12802,7 +12868,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_475() %}checks AS (
+{% macro snowflake_stages_473() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12818,9 +12884,9 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_476() %}triangle AS (
+{% macro snowflake_stages_474() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12831,7 +12897,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_477() %}case_reserves AS (
+{% macro snowflake_stages_475() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12841,7 +12907,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_478() %}origin_totals AS (
+{% macro snowflake_stages_476() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12872,7 +12938,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_479() %}checks AS (
+{% macro snowflake_stages_477() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12887,7 +12953,7 @@ SELECT
   segment AS "BY",
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro snowflake_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
@@ -13127,12 +13193,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_277() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_277() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_277() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_277() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_316()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13141,13 +13207,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_338()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13155,12 +13221,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13169,13 +13235,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_338()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13183,12 +13249,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13196,12 +13262,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13209,12 +13275,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_318() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13222,12 +13288,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_376() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_405() ~ credframe.snowflake_stages_406()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_405()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_376() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_418() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_420() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_405() ~ credframe.snowflake_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_418() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_420()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13235,12 +13301,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_423() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_431() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_433()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_421() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_423() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_435() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_438() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_431() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_439()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_421() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_435() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13248,12 +13314,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_440() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_452() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_455() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_457()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_438() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_452() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_455()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_440() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_459() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_461() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_462() ~ credframe.snowflake_stages_463() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_452() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_464() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_455() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_465()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_438() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_457() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_459() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_461() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_462() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13261,11 +13327,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_466() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_469() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_470() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_473() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_474() ~ credframe.snowflake_stages_475()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_464() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_466() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_469() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_470() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_466() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_435() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_459() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_476() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_462() ~ credframe.snowflake_stages_477() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_470() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_478() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_473() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_474() ~ credframe.snowflake_stages_479()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_464() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_457() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_474() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_475() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_469() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_476() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

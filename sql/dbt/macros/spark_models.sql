@@ -173,7 +173,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_shape, posterior_rate, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_14() %}WITH input_rows AS (
   SELECT
@@ -541,7 +541,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_alpha, posterior_beta, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_33() %}checked_rows AS (
   SELECT
@@ -825,7 +825,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_mean, posterior_sd, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_46() %}checked_rows AS (
   SELECT
@@ -897,7 +897,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   posterior_x0, posterior_t0, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_49() %}checked_rows AS (
   SELECT
@@ -1263,7 +1263,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
   exponential_premium, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_62() %}WITH input_rows AS (
   SELECT
@@ -1589,7 +1589,7 @@ SELECT
   level_1_variance AS `level1_variance`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_81() %}WITH input_rows AS (
   SELECT
@@ -1971,7 +1971,7 @@ SELECT
   level_1_premium AS `level1_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_100() %}WITH input_rows AS (
   SELECT
@@ -2455,7 +2455,7 @@ SELECT
   level_2_premium AS `level2_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_119() %}WITH input_rows AS (
   SELECT
@@ -3062,7 +3062,7 @@ SELECT
   level_3_premium AS `level3_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_137() %}WITH input_rows AS (
   SELECT
@@ -3212,7 +3212,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
   standard, note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_144() %}risk_sums AS (
   SELECT
@@ -3416,7 +3416,7 @@ SELECT
   pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
   process_between_variance, process_within_variance, note
 FROM loaded_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_151() %}WITH input_rows AS (
   SELECT
@@ -3932,7 +3932,7 @@ SELECT
   between_1_0 AS `ratio1_x_ratio2_covariance`,
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_166() %}WITH input_rows AS (
   SELECT
@@ -4602,7 +4602,7 @@ SELECT
   between_2_1 AS `ratio2_x_ratio3_covariance`,
   note
 FROM noted_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_174() %}timed_rows AS (
   SELECT
@@ -5135,7 +5135,7 @@ SELECT
   centre_0 AS `period_centre`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_198() %}timed_rows AS (
   SELECT
@@ -5604,7 +5604,7 @@ SELECT
   level_1_between_1_1 AS `level1_period_slope_variance`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_212() %}timed_rows AS (
   SELECT
@@ -6362,7 +6362,7 @@ SELECT
   level_1_premium AS `level1_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_236() %}timed_rows AS (
   SELECT
@@ -7327,7 +7327,7 @@ SELECT
   level_2_premium AS `level2_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_259() %}timed_rows AS (
   SELECT
@@ -8548,7 +8548,7 @@ SELECT
   level_3_premium AS `level3_premium`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_279() %}checked_rows AS (
   SELECT
@@ -8831,7 +8831,7 @@ SELECT
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   robust_individual, excess, collective_weight, note
 FROM robust_premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_287() %}top_ratios AS (
   SELECT segment
@@ -9077,7 +9077,7 @@ SELECT
   signal_1_0 AS `truncated_link`,
   note
 FROM premiums
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_stages_289() %}WITH input_rows AS (
   SELECT
@@ -9541,20 +9541,45 @@ with_falls AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro spark_stages_308() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 amounts AS (
@@ -9582,7 +9607,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_308() %}with_end_month AS (
+{% macro spark_stages_309() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9598,7 +9623,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_309() %}with_to_date AS (
+{% macro spark_stages_310() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9613,7 +9638,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_310() %}triangle AS (
+{% macro spark_stages_311() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9623,7 +9648,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_311() %}movements AS (
+{% macro spark_stages_312() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9650,7 +9675,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_312() %}judged_cells AS (
+{% macro spark_stages_313() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9738,7 +9763,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_313() %}origin_totals AS (
+{% macro spark_stages_314() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9762,7 +9787,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_314() %}with_note AS (
+{% macro spark_stages_315() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9771,7 +9796,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_315() %}origin_patterns AS (
+{% macro spark_stages_316() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9779,7 +9804,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_316() %}chain_ladder AS (
+{% macro spark_stages_317() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9804,7 +9829,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_317() %}checks AS (
+{% macro spark_stages_318() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9816,16 +9841,16 @@ SELECT
   segment AS `by`,
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_318() %}shared_origin_sums AS (
+{% macro spark_stages_319() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_319() %}origins AS (
+{% macro spark_stages_320() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9833,7 +9858,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_320() %}with_natural_end AS (
+{% macro spark_stages_321() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9841,7 +9866,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_321() %}spans AS (
+{% macro spark_stages_322() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9858,24 +9883,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_322() %}with_stride AS (
+{% macro spark_stages_323() %}with_stride AS (
   SELECT
     *,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro spark_stages_323() %}with_narrows AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-{% endmacro %}
-
-{% macro spark_stages_324() %}lag_order AS (
-  SELECT *
   FROM with_narrows
 ),
 amounts AS (
@@ -9900,7 +9945,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_325() %}with_incremental_loss AS (
+{% macro spark_stages_324() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9912,7 +9957,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_326() %}triangle AS (
+{% macro spark_stages_325() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -9922,7 +9967,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_327() %}diagonals AS (
+{% macro spark_stages_326() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -9957,7 +10002,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_328() %}segments AS (
+{% macro spark_stages_327() %}segments AS (
   SELECT
     *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
@@ -9965,7 +10010,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_329() %}origin_totals AS (
+{% macro spark_stages_328() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9991,7 +10036,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_330() %}checks AS (
+{% macro spark_stages_329() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10002,9 +10047,9 @@ SELECT
   segment AS `by`,
   origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_331() %}WITH input_rows AS (
+{% macro spark_stages_330() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -10031,7 +10076,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_332() %}origin_sums AS (
+{% macro spark_stages_331() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10044,14 +10089,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_333() %}shared_origin_sums AS (
+{% macro spark_stages_332() %}shared_origin_sums AS (
   SELECT segment, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_334() %}fault_messages AS (
+{% macro spark_stages_333() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10077,7 +10122,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_335() %}attribute_counts AS (
+{% macro spark_stages_334() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10085,7 +10130,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_336() %}origins AS (
+{% macro spark_stages_335() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10093,7 +10138,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_337() %}triangle AS (
+{% macro spark_stages_336() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10103,7 +10148,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_338() %}origin_totals AS (
+{% macro spark_stages_337() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10128,7 +10173,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_339() %}with_note AS (
+{% macro spark_stages_338() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10137,7 +10182,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_340() %}priors AS (
+{% macro spark_stages_339() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10153,7 +10198,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_341() %}cape_cod AS (
+{% macro spark_stages_340() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10161,7 +10206,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_342() %}seen_ratio_rows AS (
+{% macro spark_stages_341() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10177,7 +10222,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_343() %}scales AS (
+{% macro spark_stages_342() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10187,7 +10232,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_344() %}insured_origins AS (
+{% macro spark_stages_343() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10195,7 +10240,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_345() %}with_reserve AS (
+{% macro spark_stages_344() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10206,7 +10251,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_346() %}reserves AS (
+{% macro spark_stages_345() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10215,7 +10260,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_347() %}checks AS (
+{% macro spark_stages_346() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10229,16 +10274,16 @@ SELECT
   segment AS `by`,
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_348() %}shared_origin_sums AS (
+{% macro spark_stages_347() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_349() %}origins AS (
+{% macro spark_stages_348() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10246,7 +10291,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_350() %}triangle AS (
+{% macro spark_stages_349() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -10256,7 +10301,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_351() %}origin_totals AS (
+{% macro spark_stages_350() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10283,7 +10328,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_352() %}checks AS (
+{% macro spark_stages_351() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10296,9 +10341,9 @@ SELECT
   segment AS `by`,
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_353() %}origin_patterns AS (
+{% macro spark_stages_352() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10314,7 +10359,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_354() %}scales AS (
+{% macro spark_stages_353() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10326,7 +10371,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_355() %}scales AS (
+{% macro spark_stages_354() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10336,7 +10381,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_356() %}clock AS (
+{% macro spark_stages_355() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10367,7 +10412,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_357() %}placed_origins AS (
+{% macro spark_stages_356() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10377,7 +10422,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_358() %}with_last_end AS (
+{% macro spark_stages_357() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10391,7 +10436,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_359() %}triangle AS (
+{% macro spark_stages_358() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10402,7 +10447,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_360() %}pattern AS (
+{% macro spark_stages_359() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10418,7 +10463,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_361() %}patterned AS (
+{% macro spark_stages_360() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10428,7 +10473,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_362() %}origin_totals AS (
+{% macro spark_stages_361() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10454,7 +10499,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_363() %}with_tail_share AS (
+{% macro spark_stages_362() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10463,7 +10508,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_364() %}origin_patterns AS (
+{% macro spark_stages_363() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10471,7 +10516,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_365() %}with_prior AS (
+{% macro spark_stages_364() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10486,7 +10531,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_366() %}with_ratio AS (
+{% macro spark_stages_365() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10495,7 +10540,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_367() %}against_prior AS (
+{% macro spark_stages_366() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10503,7 +10548,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_368() %}level_sums AS (
+{% macro spark_stages_367() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10516,7 +10561,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_369() %}with_periods AS (
+{% macro spark_stages_368() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10525,7 +10570,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_370() %}origin_levels AS (
+{% macro spark_stages_369() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10596,7 +10641,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_371() %}with_within_variance AS (
+{% macro spark_stages_370() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10606,7 +10651,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_372() %}variances AS (
+{% macro spark_stages_371() %}variances AS (
   SELECT
     *,
     CASE
@@ -10674,7 +10719,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_373() %}scales AS (
+{% macro spark_stages_372() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10687,7 +10732,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_374() %}insured_origins AS (
+{% macro spark_stages_373() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10696,7 +10741,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_375() %}reserves AS (
+{% macro spark_stages_374() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10705,7 +10750,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_376() %}checks AS (
+{% macro spark_stages_375() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10721,9 +10766,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_377() %}placed_origins AS (
+{% macro spark_stages_376() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10732,7 +10777,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_378() %}triangle AS (
+{% macro spark_stages_377() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10741,7 +10786,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_379() %}patterned AS (
+{% macro spark_stages_378() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10751,7 +10796,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_380() %}origin_totals AS (
+{% macro spark_stages_379() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10779,7 +10824,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_381() %}checks AS (
+{% macro spark_stages_380() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10793,9 +10838,9 @@ SELECT
   origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
   note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_382() %}with_ratio AS (
+{% macro spark_stages_381() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10804,7 +10849,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_383() %}level_sums AS (
+{% macro spark_stages_382() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10817,7 +10862,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_384() %}scales AS (
+{% macro spark_stages_383() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10830,7 +10875,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_385() %}patterned AS (
+{% macro spark_stages_384() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10839,7 +10884,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_386() %}with_tail_share AS (
+{% macro spark_stages_385() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10848,7 +10893,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_387() %}with_loss_ratio AS (
+{% macro spark_stages_386() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10889,7 +10934,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_388() %}reserves AS (
+{% macro spark_stages_387() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10898,7 +10943,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_389() %}checks AS (
+{% macro spark_stages_388() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10913,9 +10958,9 @@ SELECT
   segment AS `by`,
   origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_390() %}WITH input_rows AS (
+{% macro spark_stages_389() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -10942,7 +10987,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_391() %}cells AS (
+{% macro spark_stages_390() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10952,7 +10997,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_392() %}origin_sums AS (
+{% macro spark_stages_391() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10963,14 +11008,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_393() %}shared_origin_sums AS (
+{% macro spark_stages_392() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_394() %}suspect_rows AS (
+{% macro spark_stages_393() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10990,7 +11035,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_395() %}fault_messages AS (
+{% macro spark_stages_394() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11016,7 +11061,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_396() %}origins AS (
+{% macro spark_stages_395() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11024,7 +11069,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_397() %}placed_cells AS (
+{% macro spark_stages_396() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11033,7 +11078,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_398() %}placed_origins AS (
+{% macro spark_stages_397() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -11043,7 +11088,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_399() %}lags AS (
+{% macro spark_stages_398() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11068,7 +11113,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_400() %}with_natural_end AS (
+{% macro spark_stages_399() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11083,7 +11128,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_401() %}with_lag_before AS (
+{% macro spark_stages_400() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11098,25 +11143,19 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_402() %}with_stride AS (
-  SELECT
-    *,
-    lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
-  FROM with_lag_before
-),
-with_narrows AS (
+{% macro spark_stages_401() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, records_from, stride, stray_note, segment_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    lag_before, records_from, stride, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11140,7 +11179,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_403() %}peer_origins AS (
+{% macro spark_stages_402() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11150,7 +11189,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_404() %}peers AS (
+{% macro spark_stages_403() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -11165,7 +11204,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_405() %}pool_lag_counts AS (
+{% macro spark_stages_404() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11179,7 +11218,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_406() %}amounts AS (
+{% macro spark_stages_405() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11190,7 +11229,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_407() %}matched_peers AS (
+{% macro spark_stages_406() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11206,7 +11245,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_408() %}paired_cells AS (
+{% macro spark_stages_407() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11215,7 +11254,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_409() %}triangle AS (
+{% macro spark_stages_408() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11225,7 +11264,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_410() %}movements AS (
+{% macro spark_stages_409() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11252,7 +11291,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_411() %}with_counts_2 AS (
+{% macro spark_stages_410() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11398,7 +11437,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_412() %}credible_links AS (
+{% macro spark_stages_411() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11456,7 +11495,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_413() %}step_variances AS (
+{% macro spark_stages_412() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11479,13 +11518,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_414() %}projections AS (
+{% macro spark_stages_413() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro spark_stages_415() %}origin_totals AS (
+{% macro spark_stages_414() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11511,7 +11550,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_416() %}with_has_cells AS (
+{% macro spark_stages_415() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11519,7 +11558,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_417() %}developed_shares AS (
+{% macro spark_stages_416() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11528,7 +11567,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_418() %}mixed_reserves AS (
+{% macro spark_stages_417() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11539,7 +11578,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_419() %}with_reserve AS (
+{% macro spark_stages_418() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11550,7 +11589,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_420() %}reserves AS (
+{% macro spark_stages_419() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11559,7 +11598,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_421() %}checks AS (
+{% macro spark_stages_420() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11572,9 +11611,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_422() %}origins AS (
+{% macro spark_stages_421() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11582,7 +11621,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_423() %}placed_origins AS (
+{% macro spark_stages_422() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11592,7 +11631,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_424() %}spans AS (
+{% macro spark_stages_423() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11609,19 +11648,46 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_425() %}with_stride AS (
+{% macro spark_stages_424() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
-    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+    CASE
+      WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row '
+        || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING))
+        || ' alone sets the latest diagonal, at '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)
+        )
+        || ', and the other rows end by '
+        || COALESCE(
+          CASE
+            WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING)
+            WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING)
+          END,
+          CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-'
+            || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)
+        )
+        || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.'
+    END AS own_stray
   FROM with_lag_before
 ),
-{% endmacro %}
-
-{% macro spark_stages_426() %}lag_order AS (
+with_narrows AS (
+  SELECT
+    *,
+    MAX(own_stray) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_stride
+),
+lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
-    lag_before, stride, segment_note
+    lag_before, stride,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11642,7 +11708,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_427() %}peers AS (
+{% macro spark_stages_425() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11656,7 +11722,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_428() %}amounts AS (
+{% macro spark_stages_426() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11666,7 +11732,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_429() %}matched_peers AS (
+{% macro spark_stages_427() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11678,7 +11744,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_430() %}paired_cells AS (
+{% macro spark_stages_428() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11687,7 +11753,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_431() %}with_incremental_loss AS (
+{% macro spark_stages_429() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11699,7 +11765,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_432() %}triangle AS (
+{% macro spark_stages_430() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11709,7 +11775,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_433() %}diagonals AS (
+{% macro spark_stages_431() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11744,7 +11810,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_434() %}origin_totals AS (
+{% macro spark_stages_432() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11771,7 +11837,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_435() %}with_has_cells AS (
+{% macro spark_stages_433() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11779,7 +11845,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_436() %}checks AS (
+{% macro spark_stages_434() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11791,9 +11857,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_437() %}WITH input_rows AS (
+{% macro spark_stages_435() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11822,7 +11888,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_438() %}origin_sums AS (
+{% macro spark_stages_436() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11835,14 +11901,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_439() %}shared_origin_sums AS (
+{% macro spark_stages_437() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_440() %}fault_messages AS (
+{% macro spark_stages_438() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11869,7 +11935,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_441() %}origins AS (
+{% macro spark_stages_439() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11877,7 +11943,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_442() %}placed_origins AS (
+{% macro spark_stages_440() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11887,7 +11953,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_443() %}triangle AS (
+{% macro spark_stages_441() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -11897,7 +11963,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_444() %}origin_totals AS (
+{% macro spark_stages_442() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11924,7 +11990,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_445() %}developed_shares AS (
+{% macro spark_stages_443() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11957,7 +12023,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_446() %}benktander AS (
+{% macro spark_stages_444() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11976,7 +12042,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_447() %}reserves AS (
+{% macro spark_stages_445() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11985,7 +12051,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_448() %}checks AS (
+{% macro spark_stages_446() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12000,9 +12066,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_449() %}origins AS (
+{% macro spark_stages_447() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12010,7 +12076,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_450() %}placed_origins AS (
+{% macro spark_stages_448() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12020,7 +12086,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_451() %}triangle AS (
+{% macro spark_stages_449() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12030,7 +12096,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_452() %}origin_totals AS (
+{% macro spark_stages_450() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12058,7 +12124,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_453() %}checks AS (
+{% macro spark_stages_451() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12072,9 +12138,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_454() %}WITH input_rows AS (
+{% macro spark_stages_452() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12103,7 +12169,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_455() %}cells AS (
+{% macro spark_stages_453() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12116,7 +12182,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_456() %}fault_messages AS (
+{% macro spark_stages_454() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12143,7 +12209,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_457() %}placed_cells AS (
+{% macro spark_stages_455() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12152,7 +12218,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_458() %}amounts AS (
+{% macro spark_stages_456() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12166,7 +12232,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_459() %}paired_cells AS (
+{% macro spark_stages_457() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12175,7 +12241,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_460() %}triangle AS (
+{% macro spark_stages_458() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12186,7 +12252,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_461() %}with_outstanding AS (
+{% macro spark_stages_459() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12195,7 +12261,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_462() %}case_reserves AS (
+{% macro spark_stages_460() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12205,7 +12271,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_463() %}incurred_form AS (
+{% macro spark_stages_461() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12292,7 +12358,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_464() %}with_paid_peers AS (
+{% macro spark_stages_462() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12308,7 +12374,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_465() %}with_paid_mean AS (
+{% macro spark_stages_463() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12451,7 +12517,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_466() %}step_variances AS (
+{% macro spark_stages_464() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12472,7 +12538,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_467() %}with_growth_log AS (
+{% macro spark_stages_465() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12498,7 +12564,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_468() %}origin_totals AS (
+{% macro spark_stages_466() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12526,7 +12592,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_469() %}with_by_case AS (
+{% macro spark_stages_467() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12551,7 +12617,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_470() %}reserves AS (
+{% macro spark_stages_468() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12560,7 +12626,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_471() %}checks AS (
+{% macro spark_stages_469() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12574,9 +12640,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_472() %}observed_rows AS (
+{% macro spark_stages_470() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12584,7 +12650,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_473() %}amounts AS (
+{% macro spark_stages_471() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12597,7 +12663,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_474() %}paired_cells AS (
+{% macro spark_stages_472() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12606,7 +12672,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_475() %}triangle AS (
+{% macro spark_stages_473() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12616,7 +12682,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_476() %}with_outstanding AS (
+{% macro spark_stages_474() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12625,7 +12691,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_477() %}case_reserves AS (
+{% macro spark_stages_475() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12635,7 +12701,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_478() %}origin_totals AS (
+{% macro spark_stages_476() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12664,7 +12730,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_479() %}checks AS (
+{% macro spark_stages_477() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12677,9 +12743,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_480() %}WITH input_rows AS (
+{% macro spark_stages_478() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12710,7 +12776,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_481() %}fault_messages AS (
+{% macro spark_stages_479() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12738,7 +12804,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_482() %}triangle AS (
+{% macro spark_stages_480() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12749,7 +12815,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_483() %}case_reserves AS (
+{% macro spark_stages_481() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12759,7 +12825,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_484() %}with_paid_peers AS (
+{% macro spark_stages_482() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12776,7 +12842,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_485() %}step_variances AS (
+{% macro spark_stages_483() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12797,7 +12863,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_486() %}origin_totals AS (
+{% macro spark_stages_484() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12827,7 +12893,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_487() %}benktander AS (
+{% macro spark_stages_485() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12870,7 +12936,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_488() %}reserves AS (
+{% macro spark_stages_486() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12879,7 +12945,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_489() %}checks AS (
+{% macro spark_stages_487() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12895,9 +12961,9 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_490() %}triangle AS (
+{% macro spark_stages_488() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12908,7 +12974,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_491() %}case_reserves AS (
+{% macro spark_stages_489() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12918,7 +12984,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_492() %}origin_totals AS (
+{% macro spark_stages_490() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12949,7 +13015,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_493() %}checks AS (
+{% macro spark_stages_491() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12964,7 +13030,7 @@ SELECT
   segment AS `by`,
   peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
 FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
 {% macro spark_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
   {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
@@ -13204,12 +13270,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_318() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_319() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_329() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_319() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_320() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_328() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_329()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13218,13 +13284,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13232,12 +13298,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_353() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_352() ~ credframe.spark_stages_340() ~ credframe.spark_stages_353() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_353() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_352() ~ credframe.spark_stages_340() ~ credframe.spark_stages_353() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13246,13 +13312,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_355() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_355() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13260,12 +13326,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_379() ~ credframe.spark_stages_380() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_378() ~ credframe.spark_stages_379() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13273,12 +13339,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_382() ~ credframe.spark_stages_367() ~ credframe.spark_stages_383() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_384() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_381() ~ credframe.spark_stages_366() ~ credframe.spark_stages_382() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_383() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_379() ~ credframe.spark_stages_380() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_382() ~ credframe.spark_stages_367() ~ credframe.spark_stages_383() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_384() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_378() ~ credframe.spark_stages_379() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_381() ~ credframe.spark_stages_366() ~ credframe.spark_stages_382() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_383() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13286,12 +13352,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_385() ~ credframe.spark_stages_362() ~ credframe.spark_stages_386() ~ credframe.spark_stages_364() ~ credframe.spark_stages_387() ~ credframe.spark_stages_345() ~ credframe.spark_stages_388() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_384() ~ credframe.spark_stages_361() ~ credframe.spark_stages_385() ~ credframe.spark_stages_363() ~ credframe.spark_stages_386() ~ credframe.spark_stages_344() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_385() ~ credframe.spark_stages_380() ~ credframe.spark_stages_386() ~ credframe.spark_stages_364() ~ credframe.spark_stages_387() ~ credframe.spark_stages_345() ~ credframe.spark_stages_388() ~ credframe.spark_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_384() ~ credframe.spark_stages_379() ~ credframe.spark_stages_385() ~ credframe.spark_stages_363() ~ credframe.spark_stages_386() ~ credframe.spark_stages_344() ~ credframe.spark_stages_387() ~ credframe.spark_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13299,12 +13365,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_390() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_396() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_390() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_318() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_422() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_423() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420() ~ credframe.spark_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_421() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_434()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13312,12 +13378,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_437() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_335() ~ credframe.spark_stages_441() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_442() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_443() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_444() ~ credframe.spark_stages_416() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446() ~ credframe.spark_stages_419() ~ credframe.spark_stages_447() ~ credframe.spark_stages_448()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_435() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_436() ~ credframe.spark_stages_437() ~ credframe.spark_stages_393() ~ credframe.spark_stages_438() ~ credframe.spark_stages_334() ~ credframe.spark_stages_439() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_440() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_442() ~ credframe.spark_stages_415() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444() ~ credframe.spark_stages_418() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_437() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_438() ~ credframe.spark_stages_348() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_335() ~ credframe.spark_stages_449() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_450() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_451() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_452() ~ credframe.spark_stages_435() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446() ~ credframe.spark_stages_419() ~ credframe.spark_stages_447() ~ credframe.spark_stages_453()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_435() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_436() ~ credframe.spark_stages_347() ~ credframe.spark_stages_393() ~ credframe.spark_stages_438() ~ credframe.spark_stages_334() ~ credframe.spark_stages_447() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_448() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_449() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_450() ~ credframe.spark_stages_433() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444() ~ credframe.spark_stages_418() ~ credframe.spark_stages_445() ~ credframe.spark_stages_451()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13325,12 +13391,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_454() ~ credframe.spark_stages_290() ~ credframe.spark_stages_455() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_456() ~ credframe.spark_stages_396() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_458() ~ credframe.spark_stages_407() ~ credframe.spark_stages_459() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_466() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_468() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_469() ~ credframe.spark_stages_419() ~ credframe.spark_stages_470() ~ credframe.spark_stages_471()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_452() ~ credframe.spark_stages_290() ~ credframe.spark_stages_453() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_454() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_456() ~ credframe.spark_stages_406() ~ credframe.spark_stages_457() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_458() ~ credframe.spark_stages_409() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_466() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_467() ~ credframe.spark_stages_418() ~ credframe.spark_stages_468() ~ credframe.spark_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_454() ~ credframe.spark_stages_472() ~ credframe.spark_stages_455() ~ credframe.spark_stages_392() ~ credframe.spark_stages_318() ~ credframe.spark_stages_394() ~ credframe.spark_stages_456() ~ credframe.spark_stages_422() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_423() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_473() ~ credframe.spark_stages_429() ~ credframe.spark_stages_474() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_475() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_476() ~ credframe.spark_stages_477() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_466() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_478() ~ credframe.spark_stages_435() ~ credframe.spark_stages_417() ~ credframe.spark_stages_469() ~ credframe.spark_stages_419() ~ credframe.spark_stages_470() ~ credframe.spark_stages_479()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_452() ~ credframe.spark_stages_470() ~ credframe.spark_stages_453() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_454() ~ credframe.spark_stages_421() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_471() ~ credframe.spark_stages_427() ~ credframe.spark_stages_472() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_473() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_476() ~ credframe.spark_stages_433() ~ credframe.spark_stages_416() ~ credframe.spark_stages_467() ~ credframe.spark_stages_418() ~ credframe.spark_stages_468() ~ credframe.spark_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13338,11 +13404,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_480() ~ credframe.spark_stages_290() ~ credframe.spark_stages_455() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_481() ~ credframe.spark_stages_335() ~ credframe.spark_stages_441() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_442() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_458() ~ credframe.spark_stages_407() ~ credframe.spark_stages_459() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_482() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_483() ~ credframe.spark_stages_463() ~ credframe.spark_stages_484() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_485() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_486() ~ credframe.spark_stages_416() ~ credframe.spark_stages_445() ~ credframe.spark_stages_487() ~ credframe.spark_stages_419() ~ credframe.spark_stages_488() ~ credframe.spark_stages_489()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_478() ~ credframe.spark_stages_290() ~ credframe.spark_stages_453() ~ credframe.spark_stages_436() ~ credframe.spark_stages_437() ~ credframe.spark_stages_393() ~ credframe.spark_stages_479() ~ credframe.spark_stages_334() ~ credframe.spark_stages_439() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_440() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_456() ~ credframe.spark_stages_406() ~ credframe.spark_stages_457() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_480() ~ credframe.spark_stages_409() ~ credframe.spark_stages_459() ~ credframe.spark_stages_481() ~ credframe.spark_stages_461() ~ credframe.spark_stages_482() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_415() ~ credframe.spark_stages_443() ~ credframe.spark_stages_485() ~ credframe.spark_stages_418() ~ credframe.spark_stages_486() ~ credframe.spark_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_480() ~ credframe.spark_stages_472() ~ credframe.spark_stages_455() ~ credframe.spark_stages_438() ~ credframe.spark_stages_348() ~ credframe.spark_stages_394() ~ credframe.spark_stages_481() ~ credframe.spark_stages_335() ~ credframe.spark_stages_449() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_450() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_473() ~ credframe.spark_stages_429() ~ credframe.spark_stages_474() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_490() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_476() ~ credframe.spark_stages_491() ~ credframe.spark_stages_463() ~ credframe.spark_stages_484() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_485() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_492() ~ credframe.spark_stages_435() ~ credframe.spark_stages_445() ~ credframe.spark_stages_487() ~ credframe.spark_stages_419() ~ credframe.spark_stages_488() ~ credframe.spark_stages_493()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_478() ~ credframe.spark_stages_470() ~ credframe.spark_stages_453() ~ credframe.spark_stages_436() ~ credframe.spark_stages_347() ~ credframe.spark_stages_393() ~ credframe.spark_stages_479() ~ credframe.spark_stages_334() ~ credframe.spark_stages_447() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_448() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_471() ~ credframe.spark_stages_427() ~ credframe.spark_stages_472() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_488() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_474() ~ credframe.spark_stages_489() ~ credframe.spark_stages_461() ~ credframe.spark_stages_482() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_490() ~ credframe.spark_stages_433() ~ credframe.spark_stages_443() ~ credframe.spark_stages_485() ~ credframe.spark_stages_418() ~ credframe.spark_stages_486() ~ credframe.spark_stages_491()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
