@@ -1,6 +1,7 @@
 site_name: credframe
 theme: readthedocs
 strict: true
+validation: {anchors: warn}
 use_directory_urls: false
 hooks: [scripts/site_hooks.py]
 nav:

@@ -47,6 +47,7 @@ class Expr:
     __and__, __or__, __invert__ = map(_method, ("and_", "or_", "not_"))
     abs, sqrt, exp, log, floor = map(_method, ("abs", "sqrt", "exp", "log", "floor"))
     is_null, is_nan, is_finite, fill_null = map(_method, ("is_null", "is_nan", "is_finite", "coalesce"))
+    null_if = _method("null_if")
     year, month, day, days_since_1970, trim = map(_method, ("year", "month", "day", "days_since_1970", "trim"))
     sum, mean, min, max, count = map(_method, ("sum", "mean", "min", "max", "count"))
 
@@ -87,7 +88,10 @@ class Expr:
         return _node("shift", self, rows=rows)
 
     def over(self, keys: Sequence[str], order_by: str | None = None) -> Expr:
-        """An aggregate, `cum_sum` or `shift` within each group. The order's column must have no nulls."""
+        """An aggregate, `cum_sum` or `shift` within each group. The order's column must have no nulls.
+
+        For the table as one group, give the key `whole`, a column that has one value.
+        """
         assert keys, "a window with no partition sends a whole Spark table to one task"
         return _node("over", self, *map(col, [*keys, *filter(None, [order_by])]), keys=len(keys))
 

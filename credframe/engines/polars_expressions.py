@@ -1,11 +1,18 @@
 """Our expressions as Polars'."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import polars as pl
 
 from credframe.engines.expressions import REMEMBERED, Expr
+
+
+def _window(value: pl.Expr, *columns: pl.Expr, keys: int) -> pl.Expr:
+    """Polars has no need of `whole`, and is quicker without it."""
+    partition, order = [key for key in columns[:keys] if key.meta.output_name() != "whole"], columns[keys:]
+    return value.over(partition or None, order_by=order or None) if partition or order else value
+
 
 _TYPES = {None: None, int: pl.Int64, float: pl.Float64, str: pl.String, "int8": pl.Int8, "float32": pl.Float32}
 _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
@@ -14,14 +21,15 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "rows": pl.len,
     "cast": lambda value, to: value.cast(_TYPES[to]),
     "when": lambda condition, value, other=None: pl.when(condition).then(value).otherwise(other),
-    "coalesce": lambda *values: reduce(pl.Expr.fill_null, values),
+    "coalesce": pl.coalesce,
+    "null_if": lambda value, other: value.replace(other, None),
     "concat": pl.concat_str,
     "cov": lambda x, y: pl.cov(x, y, ddof=0),
     "quantile": lambda value, share: value.quantile(share, "linear"),
     "at_least": lambda value, least: value.clip(lower_bound=least),
     "at_most": lambda value, most: value.clip(upper_bound=most),
     "shift": lambda value, rows: value.shift(rows),
-    "over": lambda value, *columns, keys: value.over(columns[:keys], order_by=columns[keys:] or None),
+    "over": _window,
     "year": lambda date: date.dt.year(),
     "month": lambda date: date.dt.month(),
     "day": lambda date: date.dt.day(),

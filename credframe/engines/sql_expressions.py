@@ -96,6 +96,8 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
             return case(*operands)
         case "coalesce", first, *rest:
             return exp.Coalesce(this=first, expressions=rest)
+        case "null_if", value, other:
+            return exp.Nullif(this=value, expression=other)
         case "pow", _, _:
             return exp.Anonymous(this="POWER", expressions=operands)
         case "floordiv", value, divisor:

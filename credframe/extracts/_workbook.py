@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import polars as pl
+from xlsxwriter.utility import xl_col_to_name
 
 from credframe._errors import ExtractError
 from credframe.extracts._header import column_names, find_header, folded, matches, title_above
@@ -50,6 +51,7 @@ def workbook_part(path: Path, label: str, wanted: Collection[str], sheet: str | 
         lost = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
         columns[cell(n)] = number.cast(pl.String).zip_with(lost, text)
         columns[stored(cell(n))] = pl.select(pl.when(truth.is_not_null()).then(number)).to_series()
+    doubtful = valueless(chosen) if survey.members else _blanks(texts, numbers, header)
     return Part(
         label,
         column_names(top[header], wanted, label),
@@ -57,9 +59,20 @@ def workbook_part(path: Path, label: str, wanted: Collection[str], sheet: str | 
         lambda row: f"row {header + row + 2} of sheet {chosen!r}",
         as_typed=True,
         title=title_above(top, header),
-        faults=list(_faults(valueless(chosen), numbers, header, f"of sheet {chosen!r} in {label}")),
+        faults=list(_faults(doubtful, numbers, header, f"of sheet {chosen!r} in {label}")),
         day_shift=1462 * survey.from_1904,
     )
+
+
+def _blanks(texts: pl.DataFrame, numbers: pl.DataFrame, header: int) -> list[tuple[int, int, str, str | None]]:
+    """Those in columns of numbers. In an older kind of workbook, an error cannot be told from them."""
+    return [
+        (row, position, f"{xl_col_to_name(position)}{row + 1}", "")
+        for position, (text, number) in enumerate(zip(texts, numbers, strict=True))
+        if number.slice(header + 1).count()
+        for row in text.is_null().arg_true()
+        if row > header
+    ]
 
 
 def _faults(
@@ -73,14 +86,15 @@ def _faults(
     for row, position, name, error in cells:
         if error is None:
             message = f"Cell {name} {place} has a formula with no value. Open the workbook, calculate it and save it."
-        elif error != "#N/A":
+        elif error not in ("#N/A", ""):
             message = f"Cell {name} {place} holds the error {error}. Correct it."
         elif (
             filled(row, position + 1)
             or filled(row + 1, position)
             or (filled(row - 1, position + 1) and filled(row + 1, position - 1))
         ):
-            message = f"Cell {name} {place} holds #N/A, and was read as a blank."
+            what = f"holds {error}" if error else "is empty or holds an error (save as xlsx to tell which)"
+            message = f"Cell {name} {place} {what}, and was read as a blank."
         else:
             continue
-        yield Fault(row - header - 1, position, message, fatal=error != "#N/A")
+        yield Fault(row - header - 1, position, message, fatal=error not in ("#N/A", ""))

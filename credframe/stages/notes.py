@@ -34,8 +34,7 @@ def joined(*notes: Expr) -> Expr:
     """All the notes that apply, or null. (CONCAT_WS treats nulls differently from engine to engine.)"""
     if len(notes) < 2:
         return notes[0] if notes else NO_NOTE
-    together = text(*(text(note, " ").fill_null("") for note in notes)).trim()
-    return when(together != "").then(together)
+    return text(*(text(note, " ").fill_null("") for note in notes)).trim().null_if("")
 
 
 def truncated(raw: str, what: str) -> Expr:

@@ -149,6 +149,11 @@ def test_the_error_names_the_cause(case, file, line, phrases):
     assert [phrase for phrase in phrases if phrase not in said] == [], said
 
 
+def test_an_error_cell_in_an_old_workbook_is_no_silent_blank(case):
+    said = " ".join(case(f"{CL} 40-error-cell.xls --incremental").err.split())
+    assert "Cell C3 of sheet 'Sheet1' in 40-error-cell.xls is empty or holds an error" in said
+
+
 def test_what_was_decided_is_said(case):
     done = case(f"{CL} 22-days.csv --incremental --report page.html")
     line = "Origins of 12 months, 2020 to 2023. Development in days, 12 months a step. Valued at the end of 2023."
