@@ -1,8 +1,9 @@
 """The pass over the big table on Polars, by the quickest way that its storage allows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Literal
 
 import polars as pl
@@ -16,6 +17,9 @@ from credframe.engines.table import Audit
 
 Storage = Literal["memory", "parquet"] | None
 """Where a long table's rows lie, as long as its stages have kept each of them in its place."""
+BAND = 2**18
+"""Keys whose sums fit in the cache."""
+_MOST_BANDS = 8  # each reads the whole key again
 
 
 def _signed(totals: pl.LazyFrame, keys: Sequence[str]) -> pl.LazyFrame:
@@ -37,6 +41,21 @@ def _packed(rows: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Exp
     sums = grouped(rows.with_columns(packed_key=pl.col(first).cast(pl.Int128) * word + low), ["packed_key"], aggregates)
     halves = {first: packed // word, second: packed.cast(pl.Int64, wrap_numerical=True)}
     return sums.with_columns(half.cast(types[key]).alias(key) for key, half in halves.items()).drop("packed_key")
+
+
+def _in_bands(
+    rows: pl.LazyFrame, group: Callable[[pl.LazyFrame], pl.LazyFrame], key: str, least: int, most: int
+) -> pl.LazyFrame:
+    """Group one range of a whole-number key at a time, so that its sums stay in the processor's cache."""
+    span, count = most - least + 1, rows.select(pl.len()).collect().item()
+    bands = min(-(-span // BAND), _MOST_BANDS) if span <= count else 1
+    edges = [least + span * band // bands for band in range(bands + 1)]
+    within = [pl.col(key).is_between(low, high - 1) for low, high in pairwise(edges)]
+    within[0] |= pl.col(key).is_null()
+    parts = [rows.filter(band) for band in within] if bands > 1 else [rows]
+    totals = (group(part.cast({key: pl.Int32})).collect() for part in parts)  # half the bits to move
+    in_order = pl.concat(polars_order.sorted_by(part, [key]) for part in totals)  # spares sorting the wider result
+    return in_order.lazy().cast({key: rows.collect_schema()[key]})
 
 
 @dataclass
@@ -65,8 +84,8 @@ class Reduction:
         group = partial(_packed, keys=keys, aggregates=sums)
         if self.storage == "parquet" and polars_slices.can_merge(wanted):
             return polars_slices.in_slices(self.rows, group, keys, wanted)
-        if len(keys) == 1 and (ends := self._ends(keys[0])) and max(map(abs, ends)) < 2**31:  # half the bits to move
-            return group(self.rows.cast({keys[0]: pl.Int32})).cast({keys[0]: self.rows.collect_schema()[keys[0]]})
+        if len(keys) == 1 and (ends := self._ends(keys[0])) and max(map(abs, ends)) < 2**31:
+            return _in_bands(self.rows, group, keys[0], *ends)
         return group(self.rows)
 
     def short_of_periods(self, totals: pl.DataFrame) -> pl.DataFrame:

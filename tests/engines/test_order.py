@@ -9,7 +9,7 @@ from support import close, expected, hachemeister, same
 
 from credframe import DataError, simulate
 from credframe.credibility import buhlmann_straub
-from credframe.engines import polars, polars_order
+from credframe.engines import polars, polars_order, polars_reduction
 
 RISK, PERIOD, WEIGHT = map(pl.col, ("risk", "period", "weight"))
 ORDERS = {
@@ -24,6 +24,7 @@ in_each_order = pytest.mark.parametrize("arranged", ORDERS.values(), ids=ORDERS)
 def every_table_is_long(monkeypatch):
     for module in polars, polars_order:
         monkeypatch.setattr(module, "SMALL", 0)
+    monkeypatch.setattr(polars_reduction, "BAND", 2)
 
 
 @in_each_order
@@ -32,6 +33,8 @@ def every_table_is_long(monkeypatch):
     [
         [RISK * 3 - 99],
         [RISK.cast(pl.UInt16)],
+        [(RISK + 122).cast(pl.Int8)],
+        [RISK + 2**31 - 6],
         [RISK * 2**32],
         [RISK.cast(pl.String), PERIOD.cast(pl.String)],
         [RISK.cast(pl.Float64), pl.date(2000, PERIOD, 1).alias("period")],
@@ -76,6 +79,15 @@ def test_rows_that_are_no_observations(arranged, weight):
     fit = buhlmann_straub(arranged(pl.concat([rows, more])), invalid="drop" if weight else "error")
     assert fit["periods"].to_list() == [12] * 5
     close(fit["premium"], expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"])
+
+
+def test_a_row_without_a_key_is_dropped_once():
+    rows = hachemeister()
+    fit = buhlmann_straub(
+        pl.concat([rows, rows.head(1).with_columns(risk=None)], how="vertical_relaxed"), invalid="drop"
+    )
+    close(fit["premium"], expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"])
+    assert fit["note"][0] == "1 invalid row was dropped."
 
 
 def test_a_false_sorted_flag_is_not_believed():
