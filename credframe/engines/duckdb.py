@@ -9,7 +9,8 @@ import polars as pl
 from sqlglot import exp
 
 from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import ConnectedSource, SqlTable
+from credframe.engines.sql import SqlTable
+from credframe.engines.sql_connected import ConnectedSource
 from credframe.engines.table import Table
 
 

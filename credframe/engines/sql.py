@@ -7,7 +7,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
 from typing import Any
-from uuid import uuid4
 
 import polars as pl
 from sqlglot import exp
@@ -19,7 +18,7 @@ from credframe.engines.sql_expressions import binary, case, cast, literal, trans
 from credframe.engines.sql_layout import formula, layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
 from credframe.engines.sql_stages import COLUMNS, Stage, stages_used, trimmed
-from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
+from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE, _KEPT = 4, "given_rows"
@@ -379,23 +378,3 @@ class SqlTable(Table):
             if broken_rule := data_error(error):
                 raise broken_rule from None
             raise
-
-
-class ConnectedSource(SqlSource):
-    """A table in a running engine. The SQL reads it, and any small table, through a temporary name."""
-
-    is_read = False
-
-    def __init__(self, data: Any, dialect: Dialect) -> None:
-        super().__init__(_table(f"credframe_{uuid4().hex}"), dialect)
-        self.data = data
-        self.types = types_of(data)
-        self.small_tables: dict[str, pl.DataFrame] = {}
-
-    def must_run(self, what: str, alternative: str) -> None:
-        pass
-
-    def small_table(self, frame: pl.DataFrame) -> exp.Expr:
-        name = f"{self.table.name}_{len(self.small_tables)}"
-        self.small_tables[name] = frame
-        return _table(name)

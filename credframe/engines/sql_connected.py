@@ -1,0 +1,31 @@
+"""What DuckDB's relations and Spark's frames share: they are tables in a running engine."""
+
+from typing import Any
+from uuid import uuid4
+
+import polars as pl
+from sqlglot import exp
+
+from credframe.engines.dialects import Dialect
+from credframe.engines.sql import SqlSource
+from credframe.engines.table import types_of
+
+
+class ConnectedSource(SqlSource):
+    """The SQL reads the table, and any small one, through a temporary name."""
+
+    is_read = False
+
+    def __init__(self, data: Any, dialect: Dialect) -> None:
+        super().__init__(exp.table_(f"credframe_{uuid4().hex}"), dialect)
+        self.data = data
+        self.types = types_of(data)
+        self.small_tables: dict[str, pl.DataFrame] = {}
+
+    def must_run(self, what: str, alternative: str) -> None:
+        pass
+
+    def small_table(self, frame: pl.DataFrame) -> exp.Expr:
+        name = f"{self.table.name}_{len(self.small_tables)}"
+        self.small_tables[name] = frame
+        return exp.table_(name)
