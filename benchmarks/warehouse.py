@@ -12,8 +12,8 @@ from sqlglot import exp
 
 import credframe
 from credframe import credibility, reserving, simulate
-from credframe.engines.connections import Connection
-from credframe.engines.saving import save_frames
+from credframe.engines.sql.connections import Connection
+from credframe.engines.sql.saving import save_frames
 
 
 def without_jit(connection: Any, work: Callable[[], object]) -> None:

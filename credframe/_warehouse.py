@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from credframe._arguments import Columns, choice, names
 from credframe._errors import CredframeError
-from credframe.engines.connections import Connection
-from credframe.engines.database import DatabaseTable
-from credframe.engines.dialects import DIALECTS, parse_table
-from credframe.engines.sql import SqlSource
+from credframe.engines.sql.connections import Connection
+from credframe.engines.sql.database import DatabaseTable
+from credframe.engines.sql.dialects import DIALECTS, parse_table
+from credframe.engines.sql.table import SqlSource
 
 DialectName = Literal["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]
 

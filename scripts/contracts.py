@@ -10,8 +10,8 @@ from sqlglot import exp
 
 from credframe import schemas
 from credframe._rules import numbers_of, rules_of
-from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql_expressions import cast, translate
+from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.expressions import cast, translate
 
 INPUTS = (schemas.EXPERIENCE, schemas.LOSS_EXPERIENCE, schemas.TRIANGLE)
 

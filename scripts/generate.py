@@ -13,7 +13,7 @@ from contracts import contract
 
 import credframe
 from credframe import schemas
-from credframe.engines.dialects import DIALECTS
+from credframe.engines.sql.dialects import DIALECTS
 from credframe.jobs.job_file import job_schema
 
 ROOT = Path(__file__).parent.parent

@@ -8,7 +8,7 @@ from typing import Any
 from macro_bodies import KEYS, LISTS, WITH_LOSS, Body, Macro, macros, shared_pieces
 from sqlglot import exp
 
-from credframe.engines.dialects import DIALECTS
+from credframe.engines.sql.dialects import DIALECTS
 
 DUCKDB_HELPERS = """
 CREATE OR REPLACE MACRO credframe_list(names) AS CASE

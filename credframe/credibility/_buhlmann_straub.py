@@ -22,8 +22,8 @@ from credframe.declarations.model import Model
 from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit
 from credframe.stages.experience import Experience
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
 from credframe.stages.large_losses import with_excess_load
 
 _GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."

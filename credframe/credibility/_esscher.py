@@ -4,14 +4,14 @@ from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import blend, divide
 from credframe.declarations.columns import COMMON, MSE, Column
 from credframe.declarations.model import Model
 from credframe.engines import Table, col, lit
 from credframe.engines.expressions import cov
 from credframe.stages.estimators import COLLECTIVE, Z, fit
 from credframe.stages.experience import RATIO, WEIGHT, Experience, refuse_weight
-from credframe.stages.formulas import blend, divide
-from credframe.stages.known import Known
+from credframe.stages.given import Known
 
 _DEEPEST = -150.0  # a tilt this small counts for nothing, and its square is still a number on every engine
 _TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")

@@ -23,10 +23,10 @@ from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column
 from credframe.declarations.model import Model
 from credframe.stages import estimators as bs
 from credframe.stages.experience import Experience
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
 from credframe.stages.large_losses import with_excess_load
-from credframe.stages.tree import HierarchicalEstimator, Tree, tree_of
+from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
 
 
 @Model(

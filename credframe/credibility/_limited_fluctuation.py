@@ -7,16 +7,16 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule
+from credframe.algebra.formulas import NO_NUMBER, blend, divide
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
 from credframe.declarations.model import Model
 from credframe.engines import col, lit
+from credframe.notes.phrases import NO_NOTE, note_if
 from credframe.stages import estimators as bs
 from credframe.stages.complement import with_complement
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import NO_NUMBER, blend, divide
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, note_if
+from credframe.stages.given import Known
 
 _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
 

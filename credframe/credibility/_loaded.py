@@ -6,16 +6,16 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule, missing, not_finite
+from credframe.algebra.formulas import blend, credibility_factor, divide
+from credframe.calendars import periods as calendar
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, cov, lit, when
-from credframe.stages import calendar
+from credframe.notes.phrases import NO_NOTE, joined, note_if, truncated
 from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.formulas import blend, credibility_factor, divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, joined, note_if, truncated
 
 Method = Literal["centeno", "buhlmann"]
 _PERIODS, _OWN, _NEXT = col("periods"), col("own_variance"), col("next_weight")

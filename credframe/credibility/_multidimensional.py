@@ -7,20 +7,20 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, names, numbered
 from credframe._errors import CredframeError
 from credframe._rules import components_schema, is_observed
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import Moments, any_of, count_if, divide
+from credframe.algebra.matrices import Products, Sheet
+from credframe.algebra.vectors import Evidence, estimate_collective, given_covariances, given_vector
 from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, coalesce, col, lit, open_source, when
+from credframe.notes.phrases import joined, negative_premium, note_if, truncated
 from credframe.stages import estimators as bs
-from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE
 from credframe.stages.experience import period_column, pool, risk_key
-from credframe.stages.formulas import Moments, any_of, count_if, divide
+from credframe.stages.given import Known
 from credframe.stages.intake import VALID, Intake
 from credframe.stages.intervals import freedom, interval, no_error_note, raised, spread_of_weights
-from credframe.stages.known import Known
-from credframe.stages.matrices import Products, Sheet
-from credframe.stages.notes import joined, negative_premium, note_if, truncated
-from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
 
 MOST_RATIOS = 7
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
+from credframe.algebra.formulas import divide
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
 from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
-from credframe.stages.formulas import divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
 
 _MULTIPLE, _LEVEL, _MEAN = col("multiple"), col("robust_level"), col("individual")
 # With equal weights a ratio can lie exactly on its cut, where rounding must not decide.

@@ -24,14 +24,14 @@ from credframe._arguments import (
     whole_number,
 )
 from credframe._errors import CredframeError, CredibilityWarning, DataError
+from credframe.calendars import periods as calendar
 from credframe.declarations.columns import EXPOSURE, PERIODS, Column
 from credframe.declarations.model import Eager, Model
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.engines import PolarsTable, col, native, open_source, to_polars
-from credframe.engines.polars import pick
+from credframe.engines.polars.table import pick
 from credframe.pricing import price
 from credframe.results.layout import in_memory
-from credframe.stages import calendar
 from credframe.stages.experience import Experience
 
 Fitter = Callable[..., Any]

@@ -6,15 +6,15 @@ import polars as pl
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import count_if, divide
 from credframe.declarations.columns import PERIODS, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
+from credframe.notes.phrases import NO_NOTE, note_if, text
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, RISKS, SHORTAGE, WITHIN
 from credframe.stages.experience import WEIGHT, Experience
-from credframe.stages.formulas import count_if, divide
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, note_if, text
+from credframe.stages.given import Known
 
 Test = Literal["f", "chi_square", "score"]
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from credframe._arguments import Frame
 from credframe._errors import CredframeError, DataError
-from credframe._valuation import Valuation
+from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, open_source, to_polars, when

@@ -5,15 +5,15 @@ from typing import Any
 
 from credframe._arguments import Blanks, Columns, Frame, Invalid, names, number, whole_number
 from credframe._rules import Rule, is_observed
+from credframe.algebra.formulas import count_if, divide, first_of
 from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.model import Call, Model
 from credframe.declarations.shared import Role
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.engines import ROWS, Table, col, lit, when
 from credframe.engines.expressions import cov
+from credframe.notes.phrases import NO_NOTE, counted, joined, note_if
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
-from credframe.stages.formulas import count_if, divide, first_of
-from credframe.stages.notes import NO_NOTE, counted, joined, note_if
 
 _READS: dict[str, Role | None] = {"premium": "number", "manual": "number"}
 _PREMIUM = col("premium")

@@ -8,8 +8,8 @@ from narwhals import dependencies
 from credframe._arguments import by_position
 from credframe._errors import CredframeError
 from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
-from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
-from credframe.engines.polars_expressions import native
+from credframe.engines.polars.expressions import native
+from credframe.engines.polars.table import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
 from credframe.engines.table import Audit, Handle, Lookup, Shortcut, Source, Table
 
 __all__ = [
@@ -46,11 +46,11 @@ def open_source(data: Any) -> Source:
     if dependencies.is_pyarrow_table(data):
         return ArrowSource(data)
     if dependencies.is_duckdb_relation(data):
-        from credframe.engines.duckdb import DuckDBSource
+        from credframe.engines.sql.duckdb import DuckDBSource
 
         return DuckDBSource(data)
     if dependencies.is_pyspark_dataframe(data) or dependencies.is_pyspark_connect_dataframe(data):
-        from credframe.engines.spark import SparkSource
+        from credframe.engines.sql.spark import SparkSource
 
         return SparkSource(data)
     raise CredframeError(

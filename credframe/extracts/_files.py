@@ -14,7 +14,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.engines.pandas_periods import with_plain_periods
+from credframe.engines.polars.pandas_periods import with_plain_periods
 from credframe.extracts._decode import as_utf8, spool, unpacked
 from credframe.extracts._formats import format_of
 from credframe.extracts._header import column_names

@@ -10,7 +10,7 @@ from credframe._arguments import Columns as Names
 from credframe._arguments import names
 from credframe._errors import ExtractError, missing_column, warn
 from credframe.declarations.shared import Role
-from credframe.engines.polars_slices import marked_if_long
+from credframe.engines.polars.slices import marked_if_long
 from credframe.extracts._columns import Columns
 from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._formats import format_of

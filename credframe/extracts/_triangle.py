@@ -8,7 +8,7 @@ import polars as pl
 from credframe._arguments import Columns, Frame, choice, names, numbered
 from credframe._errors import ColumnError, CredframeError, DataError, missing_column, warn
 from credframe._rules import not_finite
-from credframe._valuation import Valuation, last_day, valuation_day
+from credframe.calendars.valuation import Valuation, last_day, valuation_day
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import ROWS, PolarsTable, Source, col, lit, open_source, when

@@ -9,10 +9,10 @@ import duckdb
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.engines.dialects import parse_table
-from credframe.engines.duckdb import ArrowStream
-from credframe.engines.saving import is_read_by
-from credframe.engines.sql import data_error
+from credframe.engines.sql.dialects import parse_table
+from credframe.engines.sql.duckdb import ArrowStream
+from credframe.engines.sql.saving import is_read_by
+from credframe.engines.sql.table import data_error
 from credframe.jobs.protection import takes_in
 
 

@@ -13,7 +13,7 @@ from credframe._arguments import AUTO, by_position, keywords, names
 from credframe._errors import CredframeError, DataError, missing_column
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
-from credframe.engines.polars import pick
+from credframe.engines.polars.table import pick
 from credframe.extracts import from_wide, from_wide_triangle
 from credframe.extracts._columns import all_whole
 from credframe.extracts._files import find_files

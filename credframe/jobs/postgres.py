@@ -8,10 +8,10 @@ import polars as pl
 from sqlglot import exp
 
 from credframe._errors import CredframeError, ExtractError
-from credframe.engines.connections import Connection, one_line
-from credframe.engines.database import DatabaseTable, open_query, tables_in
-from credframe.engines.dialects import parse_table
-from credframe.engines.saving import check_not_source, save_frames
+from credframe.engines.sql.connections import Connection, one_line
+from credframe.engines.sql.database import DatabaseTable, open_query, tables_in
+from credframe.engines.sql.dialects import parse_table
+from credframe.engines.sql.saving import check_not_source, save_frames
 
 
 @contextmanager

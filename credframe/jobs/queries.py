@@ -8,7 +8,7 @@ import duckdb
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError, DataError
-from credframe.engines.duckdb import ArrowStream
+from credframe.engines.sql.duckdb import ArrowStream
 
 _SEALED: dict[str, Any] = {
     "enable_external_access": False,

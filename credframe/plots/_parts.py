@@ -10,7 +10,7 @@ import polars as pl
 
 from credframe._errors import ColumnError
 from credframe.engines import to_polars
-from credframe.engines.polars import pick
+from credframe.engines.polars.table import pick
 from credframe.results.layout import layout_of
 
 BLUE, ORANGE, GREY, WIDTH = "#1f5a96", "#d9730d", "#7a828c", 640

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from credframe._arguments import choice, number
 from credframe._errors import CredframeError, DataError
+from credframe.algebra.vectors import given_vector
 from credframe.declarations.columns import RELATIVITY, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import to_polars
 from credframe.pricing._fit import Fitted, hand_back
-from credframe.stages.vectors import given_vector
 
 Scale = Literal["norberg", "gilde_sundt", "tan"]
 Floats = NDArray[np.float64]

@@ -10,10 +10,10 @@ import polars as pl
 from credframe._arguments import Columns, names
 from credframe._errors import ColumnError, CredframeError, missing_column
 from credframe.engines import PolarsTable, open_source, to_polars
-from credframe.engines.polars import pick
+from credframe.engines.polars.table import pick
+from credframe.keys.bands import Bands
 from credframe.results.layout import labelled, layout_of
 from credframe.results.stored import stored_segment
-from credframe.stages.bands import Bands
 from credframe.stages.intake import check_result_names
 
 

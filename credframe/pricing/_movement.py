@@ -9,15 +9,15 @@ import polars as pl
 
 from credframe._arguments import Columns, Frame, by_position
 from credframe._errors import ColumnError, CredframeError
+from credframe.algebra.formulas import first_of
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col, lit, open_source
+from credframe.keys.bands import Bands
+from credframe.keys.matching import like_key
 from credframe.pricing._fit import Fitted, hand_back
 from credframe.pricing._price import look_up
 from credframe.pricing._rates import Rates, rates_of
-from credframe.stages.bands import Bands
-from credframe.stages.formulas import first_of
-from credframe.stages.side_keys import like_key
 
 MOST_CELLS = 1_000_000
 

@@ -9,15 +9,15 @@ import polars as pl
 from credframe._arguments import Columns, Frame, names
 from credframe._errors import ColumnError, CredframeError, warn
 from credframe._rules import missing, not_finite
+from credframe.algebra.formulas import first_of
+from credframe.calendars.periods import is_text
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.engines import Lookup, Source, col, lit, open_source, when
+from credframe.keys.matching import join_key, like_key
 from credframe.pricing._fit import Fitted
 from credframe.pricing._rates import Rates, rates_of
-from credframe.stages.calendar import is_text
-from credframe.stages.formulas import first_of
 from credframe.stages.kept_rows import KeptRows
-from credframe.stages.side_keys import join_key, like_key
 
 
 @Model(

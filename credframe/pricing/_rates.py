@@ -7,9 +7,9 @@ from itertools import combinations
 import polars as pl
 
 from credframe._errors import ColumnError
+from credframe.algebra.formulas import total
 from credframe.engines import Expr, coalesce, col, when
 from credframe.pricing._fit import Fitted
-from credframe.stages.formulas import total
 
 
 @dataclass

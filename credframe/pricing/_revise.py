@@ -7,13 +7,13 @@ import polars as pl
 from credframe._arguments import Columns, Frame, names, number
 from credframe._errors import CredframeError, warn
 from credframe._rules import Rule, missing, not_finite
+from credframe.algebra.formulas import NO_NUMBER, count_if, divide, first_of
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Lookup, Table, col, lit, open_source, when
-from credframe.stages.formulas import NO_NUMBER, count_if, divide, first_of
+from credframe.notes.phrases import amount, shown, text
 from credframe.stages.intake import segment_key
 from credframe.stages.kept_rows import KeptRows
-from credframe.stages.notes import amount, shown, text
 
 _INDICATED, _CURRENT, _WEIGHT = map(col, ("indicated", "current", "weight"))
 _RATED = when(~missing("current") & (_CURRENT > 0)).then(_CURRENT)

@@ -12,14 +12,14 @@ import polars as pl
 from credframe._arguments import Frame, names, number
 from credframe._errors import ColumnError, CredframeError, warn
 from credframe._rules import Rule, not_finite
+from credframe.algebra.formulas import count_if, first_of
+from credframe.calendars import periods as calendar
+from credframe.calendars.periods import time_rules
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Expr, Lookup, col, lit, native, open_source, when
-from credframe.stages import calendar
-from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import count_if, first_of
+from credframe.notes.phrases import note_if
 from credframe.stages.kept_rows import KeptRows
-from credframe.stages.notes import note_if
 
 When = float | str | date
 _LONGEST = 100

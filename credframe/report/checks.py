@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from credframe.algebra.formulas import total
 from credframe.engines import Expr, col, when
 from credframe.results.layout import Layout
-from credframe.stages.formulas import total
 
 _Z, _OWN = col("z"), col("individual")
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "gt": ">"}

@@ -1,9 +1,11 @@
 """The methods that a credibility reserve is compared with. All four share the chain ladder's pattern."""
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
-from credframe._valuation import Valuation
+from credframe.algebra.formulas import divide
+from credframe.calendars.valuation import Valuation
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
+from credframe.notes.phrases import figure, joined, note_if
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._judgement import Exclusions, Selections, Tail
@@ -11,8 +13,6 @@ from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
 from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ON_VOLUME, project
 from credframe.reserving._ranges import MACK, RANGE
 from credframe.reserving._triangle import VOLUME, Triangle
-from credframe.stages.formulas import divide
-from credframe.stages.notes import figure, joined, note_if
 
 
 @Model(

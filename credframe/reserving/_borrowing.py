@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 
 from credframe._arguments import Frame, number
+from credframe.algebra.formulas import divide, first_of
 from credframe.engines import ROWS, Expr, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if, shown, text
 from credframe.reserving._links import (
     FINISH,
     IS_STEP,
@@ -22,8 +24,6 @@ from credframe.reserving._projection import project
 from credframe.reserving._ranges import correlation, link_errors, projected
 from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
-from credframe.stages.formulas import divide, first_of
-from credframe.stages.notes import joined, note_if, shown, text
 
 CASE_WEIGHT, FEWEST_PEERS = 0.75, 3
 _OPEN, _TO_ULTIMATE, _CASE_SHARE = col("outstanding_before"), col("to_ultimate"), col("case_share")

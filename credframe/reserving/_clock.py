@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from credframe._arguments import choice
-from credframe._valuation import Valuation, last_day, valuation_day
+from credframe.algebra.formulas import count_if, first_of
+from credframe.calendars import periods as calendar
+from credframe.calendars.valuation import Valuation, last_day, valuation_day
 from credframe.engines import ROWS, Expr, Table, col, lit, when
-from credframe.stages import calendar
-from credframe.stages.formulas import count_if, first_of
+from credframe.notes.phrases import NO_NOTE, shown, text
 from credframe.stages.intake import Intake
-from credframe.stages.notes import NO_NOTE, shown, text
 
 DevelopmentUnit = Literal["auto", "periods", "days", "months", "quarters", "half_years", "years_of_age", "years"]
 OriginUnit = Literal["auto", "years", "half_years", "quarters", "months"]

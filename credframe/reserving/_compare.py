@@ -7,16 +7,16 @@ from typing import Any
 
 from credframe._arguments import Frame, keywords, named_models, names
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import all_of
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model, declaration_of
 from credframe.engines import PolarsTable, col, open_source, when
+from credframe.notes.phrases import joined, text
 from credframe.reserving._baselines import chain_ladder
 from credframe.reserving._pooled import blend, credible_chain_ladder
 from credframe.reserving._projection import BY_ORIGIN, Projection
 from credframe.reserving._triangle import View
 from credframe.reserving._views import methods, project_with
-from credframe.stages.formulas import all_of
-from credframe.stages.notes import joined, text
 
 Methods = Sequence[Callable[..., Any]] | Mapping[str, Callable[..., Any]]
 USUAL = (chain_ladder, credible_chain_ladder, blend)

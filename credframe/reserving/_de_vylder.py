@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, choice, number
-from credframe._valuation import Valuation
+from credframe.algebra.formulas import Moments, beyond_rounding, count_if, divide
+from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import MSE, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.notes.phrases import joined
 from credframe.reserving import _ranges
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._judgement import Exclusions, Selections, Tail
@@ -18,9 +20,7 @@ from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.estimators import ITERATIVE, WITHIN, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
-from credframe.stages.formulas import Moments, beyond_rounding, count_if, divide
-from credframe.stages.known import Known
-from credframe.stages.notes import joined
+from credframe.stages.given import Known
 
 LEVELS = (
     *BY_ORIGIN,

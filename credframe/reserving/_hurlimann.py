@@ -3,7 +3,8 @@
 from typing import Literal
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, choice
-from credframe._valuation import Valuation
+from credframe.algebra.formulas import divide
+from credframe.calendars.valuation import Valuation
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
@@ -11,7 +12,6 @@ from credframe.reserving._judgement import Tail
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
 from credframe.reserving._projection import ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
-from credframe.stages.formulas import divide
 
 Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
 

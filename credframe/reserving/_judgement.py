@@ -7,14 +7,14 @@ import polars as pl
 
 from credframe._arguments import number, whole_number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import all_of, count_if, first_of
+from credframe.calendars import periods as calendar
+from credframe.calendars.periods import time_rules
 from credframe.engines import Expr, Table, col, lit, native
+from credframe.notes.phrases import shown, text
 from credframe.reserving._clock import LENGTH, STEP, Clock
 from credframe.reserving._shape import END, KNOWN, PAST
-from credframe.stages import calendar
-from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import all_of, count_if, first_of
 from credframe.stages.intake import Intake
-from credframe.stages.notes import shown, text
 
 Tail = float | Literal["fitted"]
 Exclusions = Sequence[Sequence[Any]] | None

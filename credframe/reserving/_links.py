@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from credframe.algebra.formulas import Moments, beyond_rounding, blend, blend_error, count_if, divide, first_of
 from credframe.engines import Expr, Table, coalesce, col, lit, when
 from credframe.engines.expressions import cov
+from credframe.notes.phrases import NO_NOTE, figure, text
 from credframe.reserving._shape import LAG, PAST
 from credframe.reserving._triangle import INCREMENT, Triangle
-from credframe.stages.formulas import Moments, beyond_rounding, blend, blend_error, count_if, divide, first_of
-from credframe.stages.notes import NO_NOTE, figure, text
 
 LINK, TAIL, IS_STEP = col("link_ratio"), col("tail_factor"), ~col("step_from").is_null()
 START, FINISH = col("to_date_before"), col("to_date")

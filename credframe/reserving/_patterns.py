@@ -5,13 +5,13 @@ from typing import Literal
 
 from credframe._arguments import choice
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import count_if, divide, first_of
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if, shown, text
 from credframe.reserving._links import FINISH, START, TAIL, mack_variances, product_of, step_sums, with_tail
 from credframe.reserving._ranges import MACK, Errors, correlation, link_errors, projected
 from credframe.reserving._shape import LAG, PAST, origin_notes, origin_sums
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
-from credframe.stages.formulas import count_if, divide, first_of
-from credframe.stages.notes import joined, note_if, shown, text
 
 PatternName = Literal["additive", "chain_ladder"]
 SHARE, DEVELOPED, REMAINING, LATEST = map(col, ("share", "developed", "remaining", "latest"))

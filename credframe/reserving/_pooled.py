@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid
-from credframe._valuation import Valuation
+from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.reserving._borrowing import pooled_reserves

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from credframe.algebra.formulas import count_if, first_of
+from credframe.calendars import periods as calendar
 from credframe.engines import ROWS, Table, col, when
+from credframe.notes.phrases import note_if, shown, text
 from credframe.reserving._clock import LENGTH, STEP, moment
 from credframe.reserving._shape import KNOWN, LAG
-from credframe.stages import calendar
-from credframe.stages.formulas import count_if, first_of
 from credframe.stages.intake import Intake
-from credframe.stages.notes import note_if, shown, text
 
 _OWN = ("known_until", "records_from", "stray_note", "segment_note")
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from credframe._arguments import Frame
+from credframe.algebra.formulas import first_of
 from credframe.declarations.columns import Column
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if
 from credframe.reserving._clock import LENGTH, NUMBERED, STEP
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
 from credframe.reserving._ranges import with_range
 from credframe.reserving._shape import LAG, PAST
 from credframe.reserving._triangle import INCREMENT, Triangle
-from credframe.stages.formulas import first_of
-from credframe.stages.notes import joined, note_if
 
 BY_ORIGIN = (
     Column("latest", "The losses so far.", rank=5),

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import count_if
 from credframe.declarations.columns import Column
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if
 from credframe.reserving._links import LINK, product_of
 from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import Triangle
-from credframe.stages.formulas import count_if
 from credframe.stages.intervals import normal_quantile
-from credframe.stages.notes import joined, note_if
 
 RANGE = (
     Column(

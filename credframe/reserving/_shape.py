@@ -5,11 +5,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from credframe.algebra.formulas import count_if
+from credframe.calendars import periods as calendar
 from credframe.engines import ROWS, Expr, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if, shown, text
 from credframe.reserving._clock import LENGTH, STEP, Clock, moment, overall
-from credframe.stages import calendar
-from credframe.stages.formulas import count_if
-from credframe.stages.notes import joined, note_if, shown, text
 
 LAG, PAST, PAID, END = map(col, ("lag_number", "past", "paid", "end_month"))
 KNOWN, _START, _CUT = map(col, ("known_until", "start_month", "cut_month"))

@@ -7,18 +7,18 @@ from typing import Any
 from credframe._arguments import AUTO, choice, keywords, names, number
 from credframe._errors import CredframeError
 from credframe._rules import EARLIER_ORIGINS, missing, triangle_schema
+from credframe.algebra.formulas import any_of, count_if, first_of
+from credframe.calendars import periods as calendar
+from credframe.calendars.periods import time_rules
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
+from credframe.notes.phrases import joined, note_if, shown, text
 from credframe.reserving import _shape
 from credframe.reserving._clock import LENGTH, NUMBERED, WHOLE, Clock, moment
 from credframe.reserving._judgement import Judgement
 from credframe.reserving._pools import shared_lags, with_outstanding
 from credframe.reserving._shape import END, KNOWN, LAG, LAG_FACTS, PAID, PAST
-from credframe.stages import calendar
-from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.intake import VALID, Intake, segment_key
-from credframe.stages.notes import joined, note_if, shown, text
 
 INCREMENT, VOLUME, _BEFORE = map(col, ("incremental_loss", "volume", "lag_before"))
 

@@ -3,21 +3,21 @@
 import polars as pl
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid
-from credframe._valuation import Valuation
+from credframe.algebra.formulas import divide
+from credframe.calendars.valuation import Valuation
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
+from credframe.keys.terms import parse_terms
+from credframe.notes.phrases import joined, note_if
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import Triangle
-from credframe.stages.formulas import divide
-from credframe.stages.known import Known
-from credframe.stages.notes import joined, note_if
-from credframe.stages.terms import parse_terms
+from credframe.stages.given import Known
 
 _FACTORS = {"origin": "origin", "end_month": "calendar"}
 _KNOWN = Known({"collective": 1.0})

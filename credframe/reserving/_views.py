@@ -5,16 +5,16 @@ from typing import Any
 
 from credframe._arguments import Frame, keywords
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import count_if, first_of
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model, declaration_of
 from credframe.engines import ROWS, col, lit, when
+from credframe.notes.phrases import counted, joined, note_if
 from credframe.reserving._links import IS_STEP, LINK
 from credframe.reserving._projection import BY_ORIGIN, Projection
 from credframe.reserving._ranges import MACK, RANGE, with_range
 from credframe.reserving._triangle import Triangle, View
-from credframe.stages.formulas import count_if, first_of
-from credframe.stages.notes import counted, joined, note_if
 
 _MONTHS = "January February March April May June July August September October November December"
 _CALENDAR = (

@@ -2,14 +2,14 @@
 
 from credframe._arguments import keywords
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import NO_NUMBER, blend, credibility_factor, divide
 from credframe.engines import Table, col
+from credframe.notes.phrases import note_if, truncated
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, RISKS, TOTAL_WEIGHT, WITHIN, Z
 from credframe.stages.experience import WEIGHT, Experience
-from credframe.stages.formulas import NO_NUMBER, blend, credibility_factor, divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom, raised, with_interval
-from credframe.stages.known import Known
-from credframe.stages.notes import note_if, truncated
 
 _COMPLEMENT = col("complement")
 

@@ -6,13 +6,13 @@ The other models call these stages on their own ratios and weights.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from credframe.algebra.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
 from credframe.declarations.model import Eager
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.notes.phrases import NO_NOTE, joined, text, truncated
 from credframe.stages.fixed_point import iterate_variance
-from credframe.stages.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom, raised, spread_of_weights
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, joined, text, truncated
 
 PORTFOLIO = Moments(count="risk_count", weight="total_weight", mean="weighted_mean", squares="between_squares")
 WEIGHT, INDIVIDUAL, Z = col("weight"), col("individual"), col("z")

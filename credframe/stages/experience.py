@@ -6,13 +6,13 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Columns, Period, names, number, numbered
 from credframe._errors import CredframeError
 from credframe._rules import Rule, experience_schema, is_observed, missing, not_finite
+from credframe.algebra.formulas import Moments, count_if, divide
+from credframe.calendars.periods import time_rules
 from credframe.declarations.model import Call
 from credframe.engines import Expr, Source, Table, col, lit, open_source, when
-from credframe.stages.calendar import time_rules
+from credframe.notes.phrases import text
 from credframe.stages.excess import EXCESS_SUMS, cut_large_losses, excess_rules, is_capped
-from credframe.stages.formulas import Moments, count_if, divide
 from credframe.stages.intake import VALID, Intake, segment_key
-from credframe.stages.notes import text
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
 UNCHECKED = "No period is named, so every row counts as an observation, and repeated rows go unchecked."

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from credframe._errors import DataError
+from credframe.algebra.formulas import divide
 from credframe.engines import ROWS, PolarsTable, Table, col
-from credframe.stages.formulas import divide
 
 _TOLERANCE, _MOST_STEPS = 1e-11, 200
 

@@ -10,13 +10,13 @@ import polars as pl
 from credframe._arguments import Blanks, Duplicates, Frame, Invalid, choice, names, numbered
 from credframe._errors import ColumnError, missing_column
 from credframe._rules import Rule, is_observed, missing, numbers_of, rules_of
+from credframe.algebra.formulas import any_of, count_if, first_of
+from credframe.calendars.periods import is_text
 from credframe.declarations.columns import PRIOR_POWER
 from credframe.declarations.model import Call, Model
 from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
+from credframe.notes.phrases import counted, joined, note_if, shown, text
 from credframe.results.layout import labelled
-from credframe.stages.calendar import is_text
-from credframe.stages.formulas import any_of, count_if, first_of
-from credframe.stages.notes import counted, joined, note_if, shown, text
 
 VALID = col("fault").is_null()
 EMPTY = "Too little data: no row has a positive weight, as the table is empty."

@@ -3,9 +3,9 @@
 from statistics import NormalDist
 
 from credframe._arguments import number
+from credframe.algebra.formulas import NO_NUMBER, divide
 from credframe.engines import Expr, Table, col, when
-from credframe.stages.formulas import NO_NUMBER, divide
-from credframe.stages.notes import joined, note_if
+from credframe.notes.phrases import joined, note_if
 
 FREEDOM = col("freedom")
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from credframe._errors import ColumnError
 from credframe._rules import Rule
+from credframe.algebra.formulas import any_of, count_if, total
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Lookup, Source, Table, coalesce, col, when
+from credframe.notes.phrases import NO_NOTE, counted, shown, text
 from credframe.results.layout import labelled
-from credframe.stages.formulas import any_of, count_if, total
 from credframe.stages.intake import check_columns
-from credframe.stages.notes import NO_NOTE, counted, shown, text
 
 
 class KeptRows:

@@ -1,12 +1,12 @@
 """Loading the excess back, so that the premiums pay for all of the losses."""
 
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import divide
 from credframe.engines import Table, col, lit, open_source, when
+from credframe.notes.phrases import note_if
 from credframe.stages.excess import EXCESS_SUMS
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import divide
-from credframe.stages.known import read_stored
-from credframe.stages.notes import note_if
+from credframe.stages.given import read_stored
 
 
 def excess_load(experience: Experience, sums: Table) -> Table:

@@ -9,7 +9,9 @@ from support import close, expected, hachemeister, same
 
 from credframe import DataError, simulate
 from credframe.credibility import buhlmann_straub
-from credframe.engines import polars, polars_order, polars_reduction
+from credframe.engines.polars import order as polars_order
+from credframe.engines.polars import reduction as polars_reduction
+from credframe.engines.polars import table as polars
 
 RISK, PERIOD, WEIGHT = map(pl.col, ("risk", "period", "weight"))
 ORDERS = {

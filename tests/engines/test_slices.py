@@ -8,7 +8,7 @@ from models import EXPERIENCE, MODELS
 from support import same
 
 from credframe import DataError, credibility, extracts
-from credframe.engines import polars_slices
+from credframe.engines.polars import slices as polars_slices
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ import credframe
 from credframe import CredframeError, diagnostics, pricing, reserving, simulate, to_sql
 from credframe.credibility import buhlmann, buhlmann_straub
 from credframe.engines import col, dialects
-from credframe.engines.sql_expressions import translate
+from credframe.engines.sql.expressions import translate
 
 PREMIUMS = expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"]
 DIALECTS = ["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]

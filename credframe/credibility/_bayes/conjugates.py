@@ -8,8 +8,8 @@ from typing import Any
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import NO_NUMBER, divide
 from credframe.engines import Expr, lit, when
-from credframe.stages.formulas import NO_NUMBER, divide
 
 Pair = tuple[Expr, Expr]
 

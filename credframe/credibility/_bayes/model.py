@@ -5,13 +5,13 @@ from typing import Literal
 
 from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import divide
 from credframe.credibility._bayes.conjugates import Conjugate, conjugate
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
+from credframe.notes.phrases import NO_NOTE, note_if
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
-from credframe.stages.formulas import divide
-from credframe.stages.notes import NO_NOTE, note_if
 
 Likelihood = Literal[
     "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",

@@ -24,10 +24,10 @@ from credframe.credibility._crossed.premiums import price_cells
 from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import col
+from credframe.keys.terms import TermName, Terms, given_variances, parse_terms
+from credframe.notes.phrases import joined, negative_premium
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.known import Known, read_keyed
-from credframe.stages.notes import joined, negative_premium
-from credframe.stages.terms import TermName, Terms, given_variances, parse_terms
+from credframe.stages.given import Known, read_keyed
 
 ClassWeights = Literal["natural", "equal"]
 

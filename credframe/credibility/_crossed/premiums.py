@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from credframe.algebra.formulas import NO_NUMBER, divide, total
 from credframe.credibility._crossed.effects import MOST_EXACT, Design, solve_effects
 from credframe.credibility._crossed.variances import estimate_variances
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
+from credframe.keys.terms import Term
+from credframe.notes.phrases import joined, note_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
-from credframe.stages.formulas import NO_NUMBER, divide, total
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom, raised, spread_of_weights, with_interval
-from credframe.stages.known import Known
-from credframe.stages.notes import joined, note_if
-from credframe.stages.terms import Term
 
 _CENTRE, _PRECISION = col("centre"), col("precision")
 

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from credframe.algebra.formulas import Moments, total
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
+from credframe.keys.terms import Term
+from credframe.notes.phrases import joined, text, truncated
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, WEIGHT
-from credframe.stages.formulas import Moments, total
-from credframe.stages.known import Known
-from credframe.stages.notes import joined, text, truncated
-from credframe.stages.terms import Term
+from credframe.stages.given import Known
 
 Floats = NDArray[np.float64]
 Factors = tuple[str, ...]

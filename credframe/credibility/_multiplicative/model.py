@@ -26,12 +26,12 @@ from credframe.credibility._multiplicative.solve import MOST_SWEEPS, Cells, Clas
 from credframe.declarations.columns import BASE, EXPOSURE, FACTOR, INTERVAL, LARGE_LOSSES, RELATIVITY, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, col, when
-from credframe.stages.bands import Bands
+from credframe.keys.bands import Bands
+from credframe.keys.terms import TermName, Terms, chosen_terms, given_variances, parse_terms
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
 from credframe.stages.intake import EMPTY, check_columns
 from credframe.stages.intervals import normal_quantile
 from credframe.stages.large_losses import excess_load
-from credframe.stages.terms import TermName, Terms, chosen_terms, given_variances, parse_terms
 
 
 @Model(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from credframe._errors import DataError
+from credframe.calendars import periods as calendar
 from credframe.engines import ROWS, Expr, col, lit, when
-from credframe.stages import calendar
 from credframe.stages.experience import LOSS, WEIGHT, Experience
 
 MOST_PERIODS = 600

@@ -21,7 +21,7 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col
 from credframe.stages.estimators import BETWEEN, Z
 from credframe.stages.experience import Experience
-from credframe.stages.known import Known
+from credframe.stages.given import Known
 
 
 @Model(

@@ -6,10 +6,10 @@ from typing import Any
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError
+from credframe.calendars import periods as calendar
 from credframe.engines import native
-from credframe.stages import calendar
 from credframe.stages.experience import Experience
-from credframe.stages.known import read_keyed
+from credframe.stages.given import read_keyed
 
 STATE = ["periods", "weight", "individual", "z", "premium", "mse"]
 

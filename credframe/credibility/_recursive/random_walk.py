@@ -6,17 +6,17 @@ from typing import Any
 import polars as pl
 
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period, WithinVariance
+from credframe.algebra.formulas import divide
 from credframe.credibility._recursive.histories import Histories
 from credframe.credibility._recursive.recursion import Motion, recurse
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.notes.phrases import joined, note_if, truncated
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import divide
-from credframe.stages.known import Known
-from credframe.stages.notes import joined, note_if, truncated
+from credframe.stages.given import Known
 
 _STEP = col("step_variance")
 

@@ -7,17 +7,17 @@ import polars as pl
 
 from credframe._arguments import Frame, whole_number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import any_of, credibility_factor, divide
 from credframe.credibility._recursive.histories import Histories, read_histories
 from credframe.credibility._recursive.previous import read_previous
 from credframe.credibility._recursive.segments import next_period, with_time_line
 from credframe.engines import Expr, PolarsTable, Table, col, lit
+from credframe.notes.phrases import NO_NOTE, note_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import any_of, credibility_factor, divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, note_if
 from credframe.stages.reuse import check_reuse
 
 SHARED = ("collective", "within_variance", "between_variance")

@@ -3,16 +3,16 @@
 import polars as pl
 
 from credframe._errors import DataError
+from credframe.algebra.formulas import divide
+from credframe.calendars import periods as calendar
 from credframe.credibility._recursive.drift import fit_drift, lag_covariances
 from credframe.credibility._recursive.histories import Histories
 from credframe.engines import PolarsTable, Table, coalesce, col, lit, when
-from credframe.stages import calendar
+from credframe.notes.phrases import joined, text, truncated
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, SHORTAGE, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import divide
-from credframe.stages.known import Known
-from credframe.stages.notes import joined, text, truncated
+from credframe.stages.given import Known
 
 _STEP, _START, _FIRST, _LAST = map(col, ("period_months", "start", "first_time", "last_time"))
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import any_of, credibility_factor, divide
+from credframe.algebra.matrices import Matrix, Sheet, Vector
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import Expr, Table, col
-from credframe.stages import matrices as m
+from credframe.notes.phrases import note_if
 from credframe.stages.estimators import WITHIN
-from credframe.stages.formulas import any_of, credibility_factor, divide
-from credframe.stages.matrices import Matrix, Sheet, Vector
-from credframe.stages.notes import note_if
 
 
 def diagonal_of_g(lines: Lines) -> list[Expr]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import Moments, divide
+from credframe.algebra.matrices import Sheet
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.notes.phrases import joined, truncated
 from credframe.stages import estimators as bs
-from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.formulas import Moments, divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom, raised, spread_of_weights
-from credframe.stages.known import Known
-from credframe.stages.matrices import Sheet
-from credframe.stages.notes import joined, truncated
 
 
 def precisions(sheet: Sheet, lines: Lines) -> list[Expr]:

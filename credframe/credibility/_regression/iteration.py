@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import all_of, divide, total
+from credframe.algebra.matrices import Products, Sheet
+from credframe.algebra.vectors import Evidence, estimate_collective
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import PolarsTable, Table, col, compiled, lit, when
-from credframe.stages import matrices as m
+from credframe.notes.phrases import joined, note_if
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.formulas import all_of, divide, total
-from credframe.stages.matrices import Products, Sheet
-from credframe.stages.notes import joined, note_if
-from credframe.stages.vectors import Evidence, estimate_collective
 
 _TOLERANCE, _MOST_CYCLES = 1e-11, 300
 

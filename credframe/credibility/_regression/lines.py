@@ -7,12 +7,12 @@ on each coordinate before it. Ratios are measured from the portfolio's mean, so 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import all_of, count_if, divide
+from credframe.algebra.matrices import Matrix, Products, Sheet, Vector
 from credframe.engines import Expr, Table, col, when
-from credframe.stages import matrices as m
 from credframe.stages.experience import RATIO, WEIGHT, Experience
-from credframe.stages.formulas import all_of, count_if, divide
-from credframe.stages.known import Known
-from credframe.stages.matrices import Matrix, Products, Sheet, Vector
+from credframe.stages.given import Known
 
 FULL = col("full_rank")
 

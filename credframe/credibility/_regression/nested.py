@@ -7,6 +7,9 @@ from typing import Any, Literal
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, keywords
 from credframe._errors import CredframeError
+from credframe.algebra import matrices as m
+from credframe.algebra.matrices import Entry, Matrix, Sheet
+from credframe.algebra.vectors import Evidence, given_covariances, given_vector, passed_up
 from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._regression.diagonal import precisions
 from credframe.credibility._regression.lines import FULL, Basis, Lines, fit_lines
@@ -17,15 +20,12 @@ from credframe.credibility._regression.premiums import deliver_lines, price_line
 from credframe.declarations.columns import Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Table, col, lit, open_source, when
-from credframe.stages import matrices as m
+from credframe.notes.phrases import joined
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.experience import RATIO
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom
-from credframe.stages.known import Known
-from credframe.stages.matrices import Entry, Matrix, Sheet
-from credframe.stages.notes import joined
-from credframe.stages.tree import Tree, tree_of
-from credframe.stages.vectors import Evidence, given_covariances, given_vector, passed_up
+from credframe.trees.jewell import Tree, tree_of
 
 Covariances = Sequence[Sequence[float]] | Sequence[float]
 _OWN = ("level_variance", "{}_slope_variance")

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from credframe._arguments import number
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import divide
+from credframe.algebra.matrices import Matrix, Sheet
+from credframe.algebra.vectors import Evidence, estimate_collective, given_covariances, given_vector
 from credframe.credibility._regression import barycenter, diagonal
 from credframe.credibility._regression.iteration import iterate_covariances
 from credframe.credibility._regression.lines import FULL, Basis, Lines
 from credframe.engines import Expr, Table, col, open_source, when
 from credframe.stages import estimators as bs
-from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import divide
-from credframe.stages.known import Known
-from credframe.stages.matrices import Matrix, Sheet
-from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
+from credframe.stages.given import Known
 
 
 def coefficient_names(regressors: Sequence[str]) -> list[str]:

@@ -7,12 +7,12 @@ import polars as pl
 
 from credframe._arguments import names
 from credframe._errors import CredframeError
+from credframe.calendars import periods as calendar
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, native, open_source, when
-from credframe.stages import calendar
+from credframe.notes.phrases import note_if, text
 from credframe.stages.experience import Experience, period_column
-from credframe.stages.known import read_keyed
-from credframe.stages.notes import note_if, text
+from credframe.stages.given import read_keyed
 
 MOST_REGRESSORS = 6
 

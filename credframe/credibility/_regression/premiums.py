@@ -5,18 +5,18 @@ from typing import Any
 
 import polars as pl
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import any_of, blend
+from credframe.algebra.matrices import Sheet
+from credframe.algebra.vectors import Evidence
 from credframe.credibility._regression import barycenter
 from credframe.credibility._regression.lines import FULL, Basis, Lines
 from credframe.credibility._regression.parameters import Structure, coefficient_names
 from credframe.credibility._regression.points import Regressors
 from credframe.engines import Table, col, lit, when
-from credframe.stages import matrices as m
+from credframe.notes.phrases import joined, negative_premium, note_if
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.formulas import any_of, blend
 from credframe.stages.intervals import with_interval
-from credframe.stages.matrices import Sheet
-from credframe.stages.notes import joined, negative_premium, note_if
-from credframe.stages.vectors import Evidence
 
 
 def price_lines(risks: Table, lines: Lines, found: Structure, *, exact: bool, above: Sequence[str] = ()) -> Table:

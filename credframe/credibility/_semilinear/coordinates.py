@@ -2,10 +2,10 @@
 
 from itertools import combinations
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import divide
+from credframe.algebra.matrices import Sheet
 from credframe.engines import PolarsTable, Table, col, lit, when
-from credframe.stages import matrices as m
-from credframe.stages.formulas import divide
-from credframe.stages.matrices import Sheet
 
 _SWEEPS = 9
 

@@ -5,21 +5,21 @@ from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, names
 from credframe._errors import CredframeError
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import divide, total
+from credframe.algebra.matrices import Sheet
 from credframe.credibility._semilinear.coordinates import with_coordinates
 from credframe.credibility._semilinear.moments import COUNT, moments, risk_sums
 from credframe.credibility._semilinear.truncation import Truncation, truncated_risks, with_counts
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, when
+from credframe.notes.phrases import note_if
 from credframe.stages import estimators as bs
-from credframe.stages import matrices as m
 from credframe.stages.estimators import BETWEEN, SHORTAGE, fit
 from credframe.stages.experience import RATIO, Experience, refuse_weight
-from credframe.stages.formulas import divide, total
+from credframe.stages.given import Known
 from credframe.stages.intervals import with_interval
-from credframe.stages.known import Known
-from credframe.stages.matrices import Sheet
-from credframe.stages.notes import note_if
 
 MOST_FUNCTIONS = 6
 

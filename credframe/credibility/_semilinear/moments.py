@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from credframe.algebra import matrices as m
+from credframe.algebra.formulas import beyond_rounding, centred_products, divide
 from credframe.engines import Expr, Table, col, when
 from credframe.engines.expressions import cov
 from credframe.stages import estimators as bs
-from credframe.stages import matrices as m
-from credframe.stages.formulas import beyond_rounding, centred_products, divide
 
 Pair = tuple[int, int]
 COUNT = col("weight")

@@ -6,11 +6,11 @@ from typing import Literal, cast
 
 from credframe._arguments import choice, number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import divide, first_of
 from credframe.credibility._semilinear.moments import COUNT, moments, risk_sums
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.formulas import divide, first_of
-from credframe.stages.known import Known
+from credframe.stages.given import Known
 
 Truncation = float | Sequence[float] | Literal["optimal"] | None
 _QUANTILES, MOST_POINTS = (0.5, 0.75, 0.9, 0.95, 0.99), 30

@@ -8,8 +8,8 @@ from typing import Any
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import total
 from credframe.engines import Expr, col, when
-from credframe.stages.formulas import total
 
 _NUMBER = r"(-?[0-9.]+(?:e[-+]?[0-9]+)?)"
 _LABEL = re.compile(rf"under {_NUMBER}|{_NUMBER} to under {_NUMBER}|{_NUMBER} and over")

@@ -12,13 +12,13 @@ from sqlglot import exp
 
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, ExtractError
-from credframe.engines.connections import Connection, sql_type
-from credframe.engines.dialects import parse_table
 from credframe.engines.labels import label_of, with_label
-from credframe.engines.polars import PolarsSource, pick, warn_of_notes
-from credframe.engines.saving import check_not_source, save_query
-from credframe.engines.sql import SqlSource, SqlTable, values_of
-from credframe.engines.sql_expressions import cast
+from credframe.engines.polars.table import PolarsSource, pick, warn_of_notes
+from credframe.engines.sql.connections import Connection, sql_type
+from credframe.engines.sql.dialects import parse_table
+from credframe.engines.sql.expressions import cast
+from credframe.engines.sql.saving import check_not_source, save_query
+from credframe.engines.sql.table import SqlSource, SqlTable, values_of
 from credframe.engines.table import Handle, Source, Table
 
 

@@ -6,8 +6,8 @@ from uuid import uuid4
 import polars as pl
 from sqlglot import exp
 
-from credframe.engines.dialects import Dialect
-from credframe.engines.sql import SqlSource
+from credframe.engines.sql.dialects import Dialect
+from credframe.engines.sql.table import SqlSource
 from credframe.engines.table import types_of
 
 

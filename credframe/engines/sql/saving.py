@@ -10,7 +10,7 @@ import polars as pl
 from sqlglot import exp
 
 from credframe._errors import ColumnError, ExtractError
-from credframe.engines.connections import Connection, sql_type
+from credframe.engines.sql.connections import Connection, sql_type
 
 _FEEDS = """
 WITH RECURSIVE feeds(relation) AS (

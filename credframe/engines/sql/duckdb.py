@@ -8,9 +8,9 @@ import duckdb
 import polars as pl
 from sqlglot import exp
 
-from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import SqlTable
-from credframe.engines.sql_connected import ConnectedSource
+from credframe.engines.sql.connected import ConnectedSource
+from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.table import SqlTable
 from credframe.engines.table import Table
 
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 import polars as pl
 
 from credframe._errors import ColumnError
+from credframe.calendars.periods import is_text
 from credframe.engines import Expr, col
-from credframe.stages.calendar import is_text
 
 
 def join_key(name: str, dtype: pl.DataType | None) -> Expr:

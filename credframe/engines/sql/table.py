@@ -12,12 +12,12 @@ import polars as pl
 from sqlglot import exp
 
 from credframe._errors import CredframeError, DataError
-from credframe.engines.dialects import Dialect
 from credframe.engines.expressions import REMEMBERED, ROWS, Expr, col, lit, when
-from credframe.engines.sql_expressions import binary, case, cast, literal, translate
-from credframe.engines.sql_layout import formula, layout
-from credframe.engines.sql_reduction import distinct_periods, needing_all
-from credframe.engines.sql_stages import COLUMNS, Stage, stages_used, trimmed
+from credframe.engines.sql.dialects import Dialect
+from credframe.engines.sql.expressions import binary, case, cast, literal, translate
+from credframe.engines.sql.layout import formula, layout
+from credframe.engines.sql.reduction import distinct_periods, needing_all
+from credframe.engines.sql.stages import COLUMNS, Stage, stages_used, trimmed
 from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"

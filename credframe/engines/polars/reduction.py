@@ -9,10 +9,12 @@ from typing import Literal
 import polars as pl
 import polars.selectors as cs
 
-from credframe.engines import period_masks, polars_order, polars_slices
 from credframe.engines.expressions import Expr, col, when
-from credframe.engines.polars_expressions import all_named, native
-from credframe.engines.polars_order import WHOLE_NUMBERS
+from credframe.engines.polars import order as polars_order
+from credframe.engines.polars import period_masks
+from credframe.engines.polars import slices as polars_slices
+from credframe.engines.polars.expressions import all_named, native
+from credframe.engines.polars.order import WHOLE_NUMBERS
 from credframe.engines.table import Audit
 
 Storage = Literal["memory", "parquet"] | None

@@ -3,7 +3,7 @@
 import polars as pl
 from sqlglot import exp
 
-from credframe.engines.sql_expressions import binary, case
+from credframe.engines.sql.expressions import binary, case
 
 _IF_WHOLE = "CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END"
 

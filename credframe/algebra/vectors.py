@@ -12,9 +12,9 @@ import polars as pl
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
+from credframe.algebra import matrices as m
+from credframe.algebra.matrices import Matrix, Sheet, Vector
 from credframe.engines import Expr, PolarsTable, Table, lit
-from credframe.stages import matrices as m
-from credframe.stages.matrices import Matrix, Sheet, Vector
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 from sqlglot import exp
 
 from credframe._errors import CredframeError
-from credframe.engines.dialects import Dialect
 from credframe.engines.expressions import Expr
+from credframe.engines.sql.dialects import Dialect
 
 _OPERATORS: dict[str, type[exp.Binary]] = {
     "or_": exp.Or, "and_": exp.And, "eq": exp.EQ, "ne": exp.NEQ, "lt": exp.LT, "le": exp.LTE, "gt": exp.GT,

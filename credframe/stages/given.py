@@ -8,10 +8,10 @@ import polars as pl
 
 from credframe._arguments import choice, number
 from credframe._errors import ColumnError, CredframeError
+from credframe.algebra.formulas import divide
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source
-from credframe.stages.formulas import divide
+from credframe.notes.phrases import figure, note_if
 from credframe.stages.intake import Intake
-from credframe.stages.notes import figure, note_if
 from credframe.stages.reuse import WEIGHTED, check_reuse
 
 

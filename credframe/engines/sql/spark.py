@@ -8,10 +8,10 @@ from typing import Any
 import polars as pl
 from sqlglot import exp
 
-from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import SqlTable
-from credframe.engines.sql_connected import ConnectedSource
-from credframe.engines.sql_stages import Stage, stages_used
+from credframe.engines.sql.connected import ConnectedSource
+from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.stages import Stage, stages_used
+from credframe.engines.sql.table import SqlTable
 from credframe.engines.table import Table
 
 _LONGEST_CHAIN, _MOST_PARTITIONS = 14, 16

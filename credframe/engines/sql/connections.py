@@ -11,8 +11,8 @@ import polars as pl
 
 from credframe._arguments import choice
 from credframe._errors import ColumnError, CredframeError, ExtractError
-from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import data_error
+from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.table import data_error
 from credframe.engines.table import types_of
 
 _DRIVERS = {

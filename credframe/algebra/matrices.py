@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from credframe.algebra.formulas import beyond_rounding, centred_products, divide, total
 from credframe.engines import Expr, Table, col, cov, lit, when
-from credframe.stages.formulas import beyond_rounding, centred_products, divide, total
 
 Entry = Expr | None
 Vector = Sequence[Entry]

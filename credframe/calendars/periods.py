@@ -6,8 +6,8 @@ import polars as pl
 
 from credframe._errors import ColumnError
 from credframe._rules import Rule
+from credframe.algebra.formulas import first_of
 from credframe.engines import ROWS, Expr, Table, coalesce, col, lit, when
-from credframe.stages.formulas import first_of
 
 DType = pl.DataType | None
 _SPELLING = "^[0-9]{4}([- ]?Q[1-4]|[- ]?H[12]|/[0-9]{2}|-(0[1-9]|1[0-2])(-[0-3][0-9])?)?$"

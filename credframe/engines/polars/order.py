@@ -6,7 +6,7 @@ import polars as pl
 import polars.selectors as cs
 
 from credframe.engines.expressions import Expr
-from credframe.engines.polars_expressions import native
+from credframe.engines.polars.expressions import native
 
 SMALL = 50_000
 """Rows. Up to here, a call's fixed costs outweigh those of its data."""

@@ -10,12 +10,13 @@ import polars as pl
 
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, DataError, warn
-from credframe.engines import polars_order, polars_slices
 from credframe.engines.expressions import Expr, col
-from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
-from credframe.engines.polars_expressions import all_named, native
-from credframe.engines.polars_order import SMALL
-from credframe.engines.polars_reduction import Reduction, Storage, grouped
+from credframe.engines.polars import order as polars_order
+from credframe.engines.polars import slices as polars_slices
+from credframe.engines.polars.expressions import all_named, native
+from credframe.engines.polars.order import SMALL
+from credframe.engines.polars.pandas_periods import is_period, plain_type, with_plain_periods
+from credframe.engines.polars.reduction import Reduction, Storage, grouped
 from credframe.engines.table import Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
 # On a small table, the streaming engine and these searches take longer to start than they save.

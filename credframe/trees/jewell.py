@@ -11,15 +11,15 @@ from typing import Literal
 
 from credframe._arguments import Columns, names
 from credframe._errors import CredframeError
+from credframe.algebra.formulas import Moments, beyond_rounding, blend, blend_error, credibility_factor, divide
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.notes.phrases import NO_NOTE, counted, joined, note_if, truncated
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WITHIN
 from credframe.stages.experience import WEIGHT
 from credframe.stages.fixed_point import iterate_variance
-from credframe.stages.formulas import Moments, beyond_rounding, blend, blend_error, credibility_factor, divide
+from credframe.stages.given import Known
 from credframe.stages.intervals import freedom, raised, spread_of_weights
-from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, counted, joined, note_if, truncated
 
 MOST_LEVELS = 20
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]

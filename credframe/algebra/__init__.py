@@ -1,0 +1,1 @@
+"""Algebra on columns: the formulas that models share, small matrices, and credibility for a vector."""

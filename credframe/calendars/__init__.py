@@ -1,0 +1,1 @@
+"""Time: periods on a time line, and the day of a valuation."""

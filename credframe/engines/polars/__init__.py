@@ -1,0 +1,1 @@
+"""The models on Polars, and on pandas and PyArrow by way of it."""

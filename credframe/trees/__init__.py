@@ -1,0 +1,1 @@
+"""Credibility up and down a tree, which the hierarchical models share."""
