@@ -22,7 +22,7 @@ from credframe.declarations.model import Model
 from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 
@@ -121,10 +121,10 @@ def buhlmann(
 
 def _premiums(experience: Experience) -> Frame:  # type: ignore[type-var]
     choice("estimator", experience.call["estimator"], Estimator)
-    known, level = Known.of(experience), experience.call["level"]
+    known, level = GivenParameters.of(experience), experience.call["level"]
     if experience.call["complement"] is None:
         fitted = fit(experience.risks(), experience.segment, known, iterative=experience.runs)
-        priced = fitted.premiums() if level is None else with_interval(fitted.with_raised(fitted.premiums()), level)
+        priced = fitted.premiums() if level is None else with_interval(fitted.with_stressed(fitted.premiums()), level)
     elif experience.runs:
         raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
     else:

@@ -11,7 +11,7 @@ from credframe.engines import Table, col, lit
 from credframe.engines.expressions import cov
 from credframe.stages.estimators import COLLECTIVE, Z, fit
 from credframe.stages.experience import RATIO, WEIGHT, Experience, refuse_weight
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 _DEEPEST = -150.0  # a tilt this small counts for nothing, and its square is still a number on every engine
 _TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")
@@ -61,7 +61,7 @@ def esscher(
     [3.6676, 7.0225, 5.7427]
     """
     refuse_weight(weight, "esscher")
-    experience, h, known = Experience(esscher, locals()), number("h", h, least=0), Known({})
+    experience, h, known = Experience(esscher, locals()), number("h", h, least=0), GivenParameters({})
     segment = experience.segment
     if structure is not None:
         parameters = ("collective", "within_variance", "between_variance", "h", "exponential_premium")

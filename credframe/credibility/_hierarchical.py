@@ -23,7 +23,7 @@ from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column
 from credframe.declarations.model import Model
 from credframe.stages import estimators as bs
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
@@ -89,7 +89,9 @@ def hierarchical(
     if not isinstance(given, Mapping) or set(given) - set(tree.values()):
         raise CredframeError(f"variances= maps some of the levels {list(tree.values())} to numbers, not {given!r}.")
     wanted = {f"{ours}_variance": (f"{name}_variance", given.get(name)) for ours, name in tree.items()}
-    jewell = Tree(tree, experience.segment, Known.of(experience, wanted), estimator, raises=level is not None)
+    jewell = Tree(
+        tree, experience.segment, GivenParameters.of(experience, wanted), estimator, stresses=level is not None
+    )
     priced = jewell.premiums(experience.risks())
     own = [(ours, "variance") for ours in tree] + list(product(list(tree)[:-1], ("z", "premium")))
     renamed = {f"{ours}_{part}": f"{tree[ours]}_{part}" for ours, part in own}

@@ -11,12 +11,12 @@ from credframe.algebra.formulas import NO_NUMBER, blend, divide
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
 from credframe.declarations.model import Model
 from credframe.engines import col, lit
-from credframe.notes.phrases import NO_NOTE, note_if
+from credframe.notes.phrases import NO_NOTE, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.complement import with_complement
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
 
@@ -83,7 +83,7 @@ def limited_fluctuation(
         choice("collective", collective, ["weighted"])
     else:
         values["collective"] = number("collective", collective)
-    known = Known(values)
+    known = GivenParameters(values)
     if structure is not None:
         known = known.replaced_by(experience, structure, {name: name for name in ("collective", "standard")})
     quantile = NormalDist().inv_cdf((1 + number("probability", probability, above=0, below=1)) / 2)
@@ -103,7 +103,7 @@ def limited_fluctuation(
     )
     usual = divide(bs.TOTAL_WEIGHT, col("total_periods"))
     money = (usual > 50_000) | ((usual > 1000) & (bs.MEAN < 1)) | bool(re.search(_MONEY, weight or ""))
-    doubt = note_if(
+    doubt = message_if(
         money, f"Column {weight!r} is taken as the number of claims, and looks like money. Name the count with claims=."
     )
     priced = risks.join(

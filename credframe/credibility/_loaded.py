@@ -11,10 +11,11 @@ from credframe.calendars import periods as calendar
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, cov, lit, when
-from credframe.notes.phrases import NO_NOTE, joined, note_if, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import NO_NOTE, joined, message_if
 from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 
 Method = Literal["centeno", "buhlmann"]
@@ -105,7 +106,10 @@ def loaded(
         for name in columns
     ]
     experience = Experience(loaded, call, optional=columns, rules=rules, time="any" if classic else None)
-    known, segment = Known.of(experience, {name: (name, None) for name in (_SIGNAL, _NOISE)}), experience.segment
+    known, segment = (
+        GivenParameters.of(experience, {name: (name, None) for name in (_SIGNAL, _NOISE)}),
+        experience.segment,
+    )
 
     estimates = classic and known.stored is None
     exposure = WEIGHT if prior is None else WEIGHT / col("prior") ** (2.0 - power)
@@ -141,7 +145,7 @@ def loaded(
         ),
     )
     if level is not None:
-        priced = with_interval(fitted.with_raised(priced), level, "pure_premium")
+        priced = with_interval(fitted.with_stressed(priced), level, "pure_premium")
     return experience.deliver(priced)
 
 
@@ -170,7 +174,7 @@ def _with_first_two(experience: Experience, sums: Mapping[str, Expr]) -> Table:
     return risks.derive("early_variances", early_variance=col("early_range") * col("early_range") / 2)
 
 
-def _process_structure(segments: Table, known: Known, *, classic: bool, refuse: bool) -> Table:
+def _process_structure(segments: Table, known: GivenParameters, *, classic: bool, refuse: bool) -> Table:
     """Both methods weigh a risk's own variance as Bühlmann weighs a mean: by n - 1, a signal and a noise variance."""
     count, raw, spread = col("variance_count"), col("raw_signal"), col("sample_spread")
     unbiased = divide(count.cast(float), count - 1)
@@ -181,11 +185,11 @@ def _process_structure(segments: Table, known: Known, *, classic: bool, refuse: 
         periods = col("longest")
         uneven = (col("shortest") < periods) | (periods < 3)
         advice = 'method="buhlmann" needs the same three or more periods for every risk. Use method="centeno".'
-        segments = segments.guard(note_if(uneven, advice)) if refuse else segments
+        segments = segments.guard(message_if(uneven, advice)) if refuse else segments
         signal = when(~uneven).then(divide((periods - 1) * spread - col("early_spread") * unbiased, periods - 2))
         noise, note = (
             ((periods - 1) * (spread - col(_SIGNAL))).clip(least=0),
-            note_if(uneven, "variance_z = 0: ", advice),
+            message_if(uneven, "variance_z = 0: ", advice),
         )
     return segments.derive(
         "process_structure",
@@ -203,9 +207,9 @@ def _with_next(risks: Table, experience: Experience, what: str, own: Expr) -> Ta
     name, note = f"next_{what}", f"{what}_note"
     given, usual = experience.call[name], own.fill_null(col(f"usual_{what}"))
     if given is None:
-        empty = note_if(_PERIODS == 0, f"With no experience, {name} is the portfolio's mean {what}.")
+        empty = message_if(_PERIODS == 0, f"With no experience, {name} is the portfolio's mean {what}.")
         return risks.derive(f"{name}s", **{name: usual, note: empty})
     if not isinstance(given, str):
         return risks.derive(f"{name}s", **{name: lit(number(name, given, above=0))})
-    empty = note_if(col(name).is_null(), f"Column {given!r} is empty here, so {name} is the mean {what}.")
+    empty = message_if(col(name).is_null(), f"Column {given!r} is empty here, so {name} is the mean {what}.")
     return experience.with_own_value(risks, name).derive(f"{name}s", **{note: empty, name: col(name).fill_null(usual)})

@@ -14,13 +14,14 @@ from credframe.algebra.vectors import Evidence, estimate_collective, given_covar
 from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, coalesce, col, lit, open_source, when
-from credframe.notes.phrases import joined, negative_premium, note_if, truncated
+from credframe.notes.estimates import negative_premium, truncated
+from credframe.notes.phrases import joined, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import SHORTAGE
 from credframe.stages.experience import period_column, pool, risk_key
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intake import VALID, Intake
-from credframe.stages.intervals import freedom, interval, no_error_note, raised, spread_of_weights
+from credframe.stages.intervals import interval, no_error_note, spread_of_weights, stressed, t_degrees_of_freedom
 
 MOST_RATIOS = 7
 
@@ -93,7 +94,7 @@ def multidimensional(
     parameters |= {f"within_{i}": f"{name}_within_variance" for i, name in enumerate(ratios)}
     parameters |= {f"between_{i}_{i}": f"{name}_between_variance" for i, name in enumerate(ratios)}
     covariances = {f"between_{i}_{k}": f"{ratios[k]}_x_{ratios[i]}_covariance" for i, k in m.lower(size) if k < i}
-    known = Known(_given(collective, within_variance, between_variance, size))
+    known = GivenParameters(_given(collective, within_variance, between_variance, size))
     if structure is not None:
         known = known.replaced_by(intake, structure, parameters | covariances)
 
@@ -102,7 +103,7 @@ def multidimensional(
     priced = _premiums(risks, segments, intake.segment, size, known)
     notes, late = [negative_premium(f"_{i}", f"The premium of {name!r}") for i, name in enumerate(ratios)], {}
     if level is not None:
-        priced = priced.join(_raised(risks, segments, intake, size, known), intake.keys)
+        priced = priced.join(_stressed(risks, segments, intake, size, known), intake.keys)
         priced = priced.derive(
             "intervals", **{name: each for i in range(size) for name, each in interval(level, f"_{i}").items()}
         )
@@ -151,7 +152,7 @@ def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
     return intake.reduce(rows, "risk_sums", sums).derive("risks", **finished)
 
 
-def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], known: Known) -> Table:
+def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], known: GivenParameters) -> Table:
     """Bühlmann-Straub's moment argument, on squares for the diagonal and on cross products for the rest."""
     size, sheet, sums = len(ratios), Sheet(), dict[str, Expr]()
     weights, means = m.vector_in("weight", size), m.vector_in("individual", size)
@@ -178,7 +179,7 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
             notes.append(truncated(f"raw_between_{i}_{i}", f"between variance of {ratios[i]!r}"))
         elif "between_0_0" not in known:
             notes.append(
-                note_if(
+                message_if(
                     count < 2, f"Fewer than two risks have both {ratios[k]!r} and {ratios[i]!r}: their covariance is 0."
                 )
             )
@@ -195,7 +196,7 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
     )
     shrunk = [(m.value(between[i][k]) - raw[i][k]).abs() > raw[i][k].abs() * 1e-6 for i, k in m.lower(size) if k < i]
     notes += (
-        [note_if(any_of(shrunk), "The covariances were too large for the variances, and were scaled back.")]
+        [message_if(any_of(shrunk), "The covariances were too large for the variances, and were scaled back.")]
         if shrunk
         else []
     )
@@ -203,27 +204,30 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
     return bs.settle_shortage(segments, refuse=not segment, notes=joined(*notes))
 
 
-def _raised(risks: Table, segments: Table, intake: Intake, size: int, known: Known) -> Table:
+def _stressed(risks: Table, segments: Table, intake: Intake, size: int, known: GivenParameters) -> Table:
     higher, fixed = {}, "between_0_0" in known
     for i in range(size):
         count, weight, squares = (col(f"{name}_{i}_{i}") for name in ("risks", "total_weight", "squared_weights"))
         degrees = None if f"within_{i}" in known else col(f"total_periods_{i}") - count
-        higher[f"freedom_{i}"] = freedom(count, degrees, known_between=fixed)
+        higher[f"t_degrees_of_freedom_{i}"] = t_degrees_of_freedom(count, degrees, known_between=fixed)
         if not fixed:
             spread, effective = (
                 spread_of_weights(weight, squares, col(f"cubed_weights_{i}")),
                 bs.effective_weight(weight, squares),
             )
-            higher[f"between_{i}_{i}"] = raised(
+            higher[f"between_{i}_{i}"] = stressed(
                 col(f"between_{i}_{i}"), col(f"within_{i}"), count - 1, effective, spread, degrees
             )
-    segments, degrees_names = segments.derive("raised_variances", **higher), [f"freedom_{i}" for i in range(size)]
+    segments, degrees_names = (
+        segments.derive("stressed_variances", **higher),
+        [f"t_degrees_of_freedom_{i}" for i in range(size)],
+    )
     again = _premiums(risks, segments, intake.segment, size, known).join(segments, intake.segment, *degrees_names)
-    kept = {f"raised_{part}_{i}": col(f"{part}_{i}") for part in ("premium", "mse") for i in range(size)}
-    return again.select("raised_premiums", *intake.keys, *degrees_names, **kept)
+    kept = {f"stressed_{part}_{i}": col(f"{part}_{i}") for part in ("premium", "mse") for i in range(size)}
+    return again.select("stressed_premiums", *intake.keys, *degrees_names, **kept)
 
 
-def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, known: Known) -> Table:
+def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, known: GivenParameters) -> Table:
     sheet, between, usable = Sheet(), m.symmetric_in("between", size), SHORTAGE.is_null()
     wanted = [*(f"between_{i}_{k}" for i, k in m.lower(size)), *(f"within_{i}" for i in range(size))]
     risks = risks.join(segments, segment, "shortage", "note", *wanted, *(f"pair_{i}_{i}_mean_0" for i in range(size)))

@@ -9,7 +9,7 @@ from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
 from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 
 _MULTIPLE, _LEVEL, _MEAN = col("multiple"), col("robust_level"), col("individual")
@@ -69,7 +69,7 @@ def robust(
     [1.5, 4.5]
     """
     experience = Experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
-    known = Known.of(experience, {name: (name, None) for name in ("excess", "collective_weight")})
+    known = GivenParameters.of(experience, {name: (name, None) for name in ("excess", "collective_weight")})
     keys, segment = experience.keys, experience.segment
     # Not `experience.risks`, whose squares are accurate only beside the segment's total, outliers and all.
     sums = RISK.sums(WEIGHT, RATIO, LOSS) | {"top_ratio": RATIO.max(), "top_weight": WEIGHT.max()}
@@ -114,8 +114,8 @@ def robust(
         individual=col("plain_mean"),
     )  # fmt: skip
     if level is not None:  # the cuts narrow the premium, and not what can happen
-        uncut = fit(plain, segment, Known({}), refuse=False)
-        priced = with_interval(uncut.with_raised(priced), level)
+        uncut = fit(plain, segment, GivenParameters({}), refuse=False)
+        priced = with_interval(uncut.with_stressed(priced), level)
     return experience.deliver(priced)
 
 

@@ -10,11 +10,11 @@ from credframe.algebra.formulas import count_if, divide
 from credframe.declarations.columns import PERIODS, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
-from credframe.notes.phrases import NO_NOTE, note_if, text
+from credframe.notes.phrases import NO_NOTE, message_if, text
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, RISKS, SHORTAGE, WITHIN
 from credframe.stages.experience import WEIGHT, Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 Test = Literal["f", "chi_square", "score"]
 
@@ -66,9 +66,9 @@ def homogeneity(
     experience = Experience(
         homogeneity, locals(), support=lambda value: [(col(value) < 0, "a negative count")] * counts
     )
-    known, squares = Known({}, poisson=counts), col("between_squares")
+    known, squares = GivenParameters({}, poisson=counts), col("between_squares")
     sums = _SCORE_SUMS if test == "score" else {"least_weight": when(WEIGHT > 0).then(WEIGHT).min()}
-    sparse = note_if(
+    sparse = message_if(
         col("least_weight") * bs.MEAN < 5,
         "Some risks expect fewer than 5 claims, where this test finds differences that are not there. Use "
         'test="score".',
@@ -83,7 +83,7 @@ def homogeneity(
         shortage=bs.shortage(known, (RISKS < 2, "fewer than two risks have experience")),
         statistic=when(SHORTAGE.is_null()).then(divide(squares, WITHIN if counts else WITHIN * (RISKS - 1))),
         note=text("Too little data for the test: ", SHORTAGE, ".").fill_null(
-            note_if(WITHIN == 0, "No risk varies from period to period.").fill_null(
+            message_if(WITHIN == 0, "No risk varies from period to period.").fill_null(
                 sparse if test == "chi_square" else NO_NOTE
             )
         ),
@@ -130,7 +130,7 @@ def _score(segments: Table) -> Table:
         p2 - 6 * p3 + 3 * p2**2 + 10 * p4 - 12 * p2 * p3 + 4 * p2**3 + 2 * (n - 2) * (p3 - 3 * p4 + 3 * p2 * p3 - p2**3)
     )
     score = col("own_pairs") - 2 * (n - 1) * divide(col("weighted_claims"), weight) + pairs * p2
-    whole = note_if(col("fractions") > 0, 'test="score" needs whole claim counts. Name their column with loss=.')
+    whole = message_if(col("fractions") > 0, 'test="score" needs whole claim counts. Name their column with loss=.')
     return segments.guard(whole).derive(
         "scores",
         **shares,

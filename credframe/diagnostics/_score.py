@@ -12,7 +12,7 @@ from credframe.declarations.shared import Role
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.engines import ROWS, Table, col, lit, when
 from credframe.engines.expressions import cov
-from credframe.notes.phrases import NO_NOTE, counted, joined, note_if
+from credframe.notes.phrases import NO_NOTE, counted, joined, message_if
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
 
 _READS: dict[str, Role | None] = {"premium": "number", "manual": "number"}
@@ -79,13 +79,13 @@ def score(
         ),
         balance=divide(col("charged"), col("loss")),
         note=joined(
-            note_if(
+            message_if(
                 col("undefined") > 0,
                 "There is no deviance, as ",
                 counted("undefined", "row has", "rows have"),
                 f" a premium that is not positive, or a loss that is {'not positive' if power == 2 else 'negative'}.",
             ),
-            note_if(col("loss") <= 0, "There are no losses to sort."),
+            message_if(col("loss") <= 0, "There are no losses to sort."),
         ),
     )
     return experience.deliver(scores, keys=experience.segment)

@@ -73,7 +73,7 @@ def chosen_terms(wanted: object, terms: Sequence[Term], factors: Mapping[str, st
 def given_variances(
     variances: Mapping[TermName, float] | None, terms: Sequence[Term], factors: Mapping[str, str]
 ) -> dict[str, tuple[str, float | None]]:
-    """In the form that `Known.of` takes. A term is named by its factors, in any order, or by its label."""
+    """In the form that `GivenParameters.of` takes. A term is named by its factors, in any order, or by its label."""
     if not isinstance(variances, Mapping | None):
         raise CredframeError(f"variances= maps terms to numbers, not {variances!r}.")
     labelled: dict[TermName, tuple[str, ...]] = {term.label: term.factors for term in terms}

@@ -1,4 +1,4 @@
-"""Sentences built inside a query, for the `note` column and for guards."""
+"""Text built inside a query, for the blanks of a note and for the message of a guard."""
 
 from credframe.engines import Expr, col, concat, lit, when
 
@@ -7,8 +7,21 @@ NO_NOTE = lit(None, str)
 
 def text(*parts: str | Expr) -> Expr:
     """Join words and text expressions. Null if any part is."""
-    pieces = [lit(part) if isinstance(part, str) else part for part in parts]
-    return pieces[0] if len(pieces) == 1 else concat(*pieces)
+    pieces: list[Expr] = []
+    words = ""
+    for part in parts:
+        if isinstance(part, str):
+            words += part
+            continue
+        if words:
+            pieces.append(lit(words))
+            words = ""
+        pieces.append(part)
+    if words or not pieces:
+        pieces.append(lit(words))
+    if len(pieces) == 1:
+        return pieces[0]
+    return concat(*pieces)
 
 
 def shown(column: str) -> Expr:
@@ -19,41 +32,33 @@ def figure(column: str) -> Expr:
     """A number to about seven digits. PostgreSQL refuses to narrow one that is out of range."""
     value = col(column)
     narrowed = value.cast("float32").cast(str)
-    return when((value.abs() > 1e-37) & (value.abs() < 1e37)).then(narrowed).otherwise(shown(column))
-
-
-def counted(column: str, one: str, many: str) -> Expr:
-    return text(shown(column), when(col(column) == 1).then(lit(f" {one}")).otherwise(lit(f" {many}")))
-
-
-def note_if(condition: Expr, *parts: str | Expr) -> Expr:
-    return when(condition).then(text(*parts))
-
-
-def joined(*notes: Expr) -> Expr:
-    """All the notes that apply, or null. (CONCAT_WS treats nulls differently from engine to engine.)"""
-    if len(notes) < 2:
-        return notes[0] if notes else NO_NOTE
-    return text(*(text(note, " ").fill_null("") for note in notes)).trim().null_if("")
-
-
-def truncated(raw: str, what: str) -> Expr:
-    return note_if(col(raw) < 0, f"The {what} was estimated at ", figure(raw), " and set to 0.")
-
-
-def negative_premium(suffix: str = "", subject: str = "The premium") -> Expr:
-    """`deepest` is the segment's lowest observation, with its sign turned."""
-    return note_if(
-        (col(f"premium{suffix}") < 0) & (col(f"deepest{suffix}") <= 0),
-        f"{subject} is negative though no observation is, as a linear model allows. Do not charge it as it stands.",
-    )
+    can_narrow = (value.abs() > 1e-37) & (value.abs() < 1e37)
+    return when(can_narrow).then(narrowed).otherwise(shown(column))
 
 
 def amount(column: str) -> Expr:
     """A total in whole units, if it is large enough for that."""
     size = col(column).abs()
-    return (
-        when((size >= 1000) & (size < 1e15))
-        .then((col(column).clip(-1e15, 1e15) + 0.5).floor().cast(int).cast(str))
-        .otherwise(figure(column))
-    )
+    rounded = (col(column).clip(-1e15, 1e15) + 0.5).floor().cast(int)
+    return when((size >= 1000) & (size < 1e15)).then(rounded.cast(str)).otherwise(figure(column))
+
+
+def counted(column: str, one: str, many: str) -> Expr:
+    """Such as `1 row` or `7 rows`."""
+    noun = when(col(column) == 1).then(lit(f" {one}")).otherwise(lit(f" {many}"))
+    return text(shown(column), noun)
+
+
+def message_if(condition: Expr, *parts: str | Expr) -> Expr:
+    """For a guard, or for a clause of a longer text. A note is declared as a `Note`."""
+    return when(condition).then(text(*parts))
+
+
+def joined(*notes: Expr) -> Expr:
+    """All the notes that apply, or null. (CONCAT_WS treats nulls differently from engine to engine.)"""
+    if not notes:
+        return NO_NOTE
+    if len(notes) == 1:
+        return notes[0]
+    spaced = [text(note, " ").fill_null("") for note in notes]
+    return text(*spaced).trim().null_if("")

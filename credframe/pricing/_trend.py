@@ -18,7 +18,7 @@ from credframe.calendars.periods import time_rules
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Expr, Lookup, col, lit, native, open_source, when
-from credframe.notes.phrases import note_if
+from credframe.notes.phrases import message_if
 from credframe.stages.kept_rows import KeptRows
 
 When = float | str | date
@@ -109,7 +109,7 @@ def trend_and_develop(
         checked = rows.check(rules, place, **sums, row_count=ROWS)
         if "listed_rows" in sums:
             unused = (col("listed_rows") == 0) & (col("row_count") > 0)
-            checked = checked.guard(note_if(unused, f"development= names none of the periods in column {period!r}."))
+            checked = checked.guard(message_if(unused, f"development= names none of the periods in column {period!r}."))
         rows.lookups.append(Lookup(checked, {}))
     factor = when(factor > 0).then(factor)
     amounts = growth if weight is not None else growth * factor

@@ -5,7 +5,7 @@ from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
-from credframe.notes.phrases import figure, joined, note_if
+from credframe.notes.phrases import figure, joined, message_if
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._judgement import Exclusions, Selections, Tail
@@ -187,7 +187,7 @@ def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: b
             "seen_ratio", *triangle.segment, seen_ratio=col("loss_ratio")
         )
         origins, given, ratio = origins.join(seen, triangle.segment), col("loss_ratio"), col("seen_ratio")
-        percent = note_if(
+        percent = message_if(
             (given > ratio * 30) & (given < ratio * 300) & (given > 2),
             " If it is a percentage, pass ",
             figure("as_share"),
@@ -197,7 +197,7 @@ def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: b
             "plausible_ratios", as_share=given / 100, seen_rounded=(ratio * 100 + 0.5).floor() / 100
         )
         notes.append(
-            note_if(
+            message_if(
                 (ratio > 0) & (((given > ratio * 10) & (given > 2)) | (given * 10 < ratio)),
                 "loss_ratio= is ",
                 figure("loss_ratio"),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from credframe._arguments import Frame, number
 from credframe.algebra.formulas import divide, first_of
 from credframe.engines import ROWS, Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if, shown, text
+from credframe.notes.phrases import joined, message_if, shown, text
 from credframe.reserving._links import (
     FINISH,
     IS_STEP,
@@ -209,7 +209,7 @@ def _mixed(triangle: Triangle, *, has_case: bool, has_volume: bool) -> dict[str,
             )
         )
     if has_case and triangle.judgement.selection() is not None:
-        notes.append(note_if(_CASE_SHARE > 0, "Case development takes no account of the selected ratios."))
+        notes.append(message_if(_CASE_SHARE > 0, "Case development takes no account of the selected ratios."))
 
     def mix(case: Expr, links: Expr) -> Expr:
         both = _CASE_SHARE * case + (1 - _CASE_SHARE) * links

@@ -20,7 +20,7 @@ from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.estimators import ITERATIVE, WITHIN, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 LEVELS = (
     *BY_ORIGIN,
@@ -128,7 +128,7 @@ def de_vylder(
 def _reserves(triangle: Triangle, usual_correlation: float) -> Frame:  # type: ignore[type-var]
     call = triangle.call
     choice("estimator", call["estimator"], Estimator)
-    known = Known.of(triangle, collective=1.0 if call["structure"] is None else "credibility")
+    known = GivenParameters.of(triangle, collective=1.0 if call["structure"] is None else "credibility")
     power, expected = number("power", call["power"]), loss_ratios(triangle, call["pattern"])
     origins = levels(triangle, expected, power, known, iterative=triangle.runs)
     rho = _ranges.correlation(triangle, usual_correlation)
@@ -187,7 +187,9 @@ def _residuals(triangle: Triangle, cells: Table) -> Table:
     )
 
 
-def levels(triangle: Triangle, pattern: Pattern, power: float, known: Known, *, iterative: bool = False) -> Table:
+def levels(
+    triangle: Triangle, pattern: Pattern, power: float, known: GivenParameters, *, iterative: bool = False
+) -> Table:
     """The pattern's origins, with `level`, `level_mse`, `z` and the variances."""
     future = when(~PAST).then
     sums = {"future_noise": future(_noise(SHARE, power)).sum(), "future_squares": future(SHARE * SHARE).sum()}

@@ -7,7 +7,7 @@ from credframe._arguments import choice
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import count_if, divide, first_of
 from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if, shown, text
+from credframe.notes.phrases import joined, message_if, shown, text
 from credframe.reserving._links import FINISH, START, TAIL, mack_variances, product_of, step_sums, with_tail
 from credframe.reserving._ranges import MACK, Errors, correlation, link_errors, projected
 from credframe.reserving._shape import LAG, PAST, origin_notes, origin_sums
@@ -76,7 +76,7 @@ def additive(triangle: Triangle) -> Pattern:
         "future_share": future(SHARE).sum(),
         "rated_lags": col("lag_ratio").count(),
     }
-    unrated = note_if(
+    unrated = message_if(
         (col("rated_lags") < col("lags")) & (col("rated_lags") > 0) & (col("future_cells") > 0),
         "No origin with a positive volume has reached the last lags, so nothing is reserved for them.",
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from credframe.algebra.formulas import count_if, first_of
 from credframe.calendars import periods as calendar
 from credframe.engines import ROWS, Table, col, when
-from credframe.notes.phrases import note_if, shown, text
+from credframe.notes.phrases import message_if, shown, text
 from credframe.reserving._clock import LENGTH, STEP, moment
 from credframe.reserving._shape import KNOWN, LAG
 from credframe.stages.intake import Intake
@@ -113,7 +113,7 @@ def with_outstanding(triangle: Intake, grid: Table) -> Table:
     )
     names, cells, odd = triangle.names, col("compared_cells"), col("odd_cells")
     problem = "is mostly well below" if cumulative else "looks like running totals, unlike"
-    message = note_if(
+    message = message_if(
         (cells >= 3) & (odd > cells * (0.4 if cumulative else 0.8)),
         f"Column {names['incurred']!r} {problem} the paid in column {names['loss']!r}. incurred= takes paid plus case "
         f"reserves, in the same form as the paid: {'running totals' if cumulative else 'increments'}.",

@@ -8,7 +8,7 @@ from credframe._arguments import Frame
 from credframe.algebra.formulas import first_of
 from credframe.declarations.columns import Column
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 from credframe.reserving._clock import LENGTH, NUMBERED, STEP
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
 from credframe.reserving._ranges import with_range
@@ -70,7 +70,7 @@ def project(  # type: ignore[type-var]
         "reserves",
         reserve=when(closed).then(0.0).otherwise(_SCALE * REMAINING),
         ultimate=LATEST + _RESERVE,
-        note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
+        note=joined(message_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
     )
     if pattern.errors is not None:
         origins = with_range(origins, pattern.errors.by(triangle.keys), triangle.keys, triangle.call["level"])

@@ -8,7 +8,7 @@ from credframe._errors import CredframeError
 from credframe.algebra.formulas import count_if
 from credframe.declarations.columns import Column
 from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 from credframe.reserving._links import LINK, product_of
 from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import Triangle
@@ -80,7 +80,7 @@ def with_range(table: Table, errors: Table, keys: Sequence[str], level: float) -
         upper=reserve + reach,
         note=joined(
             col("note"),
-            note_if(error.is_null() & ~reserve.is_null(), "There is no range: too few cells show how losses vary."),
+            message_if(error.is_null() & ~reserve.is_null(), "There is no range: too few cells show how losses vary."),
         ),
     )
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from credframe.algebra.formulas import count_if
 from credframe.calendars import periods as calendar
 from credframe.engines import ROWS, Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if, shown, text
+from credframe.notes.phrases import joined, message_if, shown, text
 from credframe.reserving._clock import LENGTH, STEP, Clock, moment, overall
 
 LAG, PAST, PAID, END = map(col, ("lag_number", "past", "paid", "end_month"))
@@ -77,7 +77,7 @@ def lags(
     place = text(
         f"{names['origin']} = ", shown("lag_origin"), f", {names['period']} = ", clock.lag_label(LAG).cast(str)
     )
-    stray = note_if(
+    stray = message_if(
         alone & (end == KNOWN),
         "The row ",
         place,
@@ -108,7 +108,7 @@ def lags(
 def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterator[Expr]:
     yield col("clock_note")
     yield col("stray_note")
-    yield note_if(
+    yield message_if(
         KNOWN < _LAST,
         "The zeros after ",
         moment(KNOWN),
@@ -116,7 +116,7 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
         *[" If they are real, pass valuation=."] * (not cumulative),
     )
     if clock.valuation is not None:
-        yield note_if(
+        yield message_if(
             _CUT - col("table_end") >= STEP,
             "The rows end in ",
             moment(col("table_end")),
@@ -124,7 +124,7 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
         )
     elif not cumulative:
         suspect = (KNOWN > col("natural_end")) | (col("table_active") < KNOWN) if segmented else lit(True)
-        yield note_if(
+        yield message_if(
             (_ACTIVE < KNOWN) & suspect,
             "The diagonals after ",
             moment(_ACTIVE),
@@ -132,7 +132,7 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
         )
     if segmented:
         lead = col("table_active") - KNOWN
-        yield note_if(
+        yield message_if(
             (lead >= STEP) & (lead <= 1200),
             "This triangle ends in ",
             moment(KNOWN),
@@ -144,7 +144,7 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
             else "If it had no losses since, pass valuation=.",
         )
     if not cumulative:
-        yield note_if(
+        yield message_if(
             ~_FIRST.is_null(), "There are no rows before ", moment(_FIRST), ", and the earlier cells count as zeros."
         )
 
@@ -180,8 +180,8 @@ def other_form(*, cumulative: bool) -> Expr:
     steps = col("steps_count")
     if cumulative:
         falling = (steps >= 3) & (col("drops_count") * 2 >= steps)
-        return note_if(falling, f"Most rows fall steeply, as running totals seldom do: {_INCREMENTS}")
-    return note_if(
+        return message_if(falling, f"Most rows fall steeply, as running totals seldom do: {_INCREMENTS}")
+    return message_if(
         (steps >= 3) & (col("falls_count") * 10 <= steps) & (col("rises_count") * 2 > steps),
         "The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.",
     )
@@ -208,7 +208,7 @@ def origin_sums(*, cumulative: bool) -> dict[str, Expr]:
 
 def origin_notes(*, cumulative: bool) -> Iterator[Expr]:
     age, given = KNOWN - _START + 1, col("observations")
-    yield note_if(
+    yield message_if(
         (age > 0) & (age < LENGTH) & ~col("opens_period"),
         "Origin ",
         shown("origin"),
@@ -218,7 +218,7 @@ def origin_notes(*, cumulative: bool) -> Iterator[Expr]:
     )
     if cumulative:
         last = col("open_end")
-        yield note_if(
+        yield message_if(
             last + STEP <= KNOWN,
             "Its last cell is from ",
             moment(last),
@@ -226,6 +226,6 @@ def origin_notes(*, cumulative: bool) -> Iterator[Expr]:
         )
     else:
         empty = col("first_empty")
-        yield note_if(~empty.is_null(), "No origin has a row for ", moment(empty), ", whose cells count as zeros.")
+        yield message_if(~empty.is_null(), "No origin has a row for ", moment(empty), ", whose cells count as zeros.")
         blank = (col("absent_cells") > 0) & (col("valid_rows") > given) & (given > 0)
-        yield note_if(blank, "A blank among its past cells counts as zero.")
+        yield message_if(blank, "A blank among its past cells counts as zero.")

@@ -12,7 +12,7 @@ from credframe.calendars import periods as calendar
 from credframe.calendars.periods import time_rules
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
-from credframe.notes.phrases import joined, note_if, shown, text
+from credframe.notes.phrases import joined, message_if, shown, text
 from credframe.reserving import _shape
 from credframe.reserving._clock import LENGTH, NUMBERED, WHOLE, Clock, moment
 from credframe.reserving._judgement import Judgement
@@ -195,8 +195,8 @@ class Triangle(Intake):
         """Running totals need each past cell, once."""
         gap, cell = col("gap"), text(self.label(self.keys), f", {self.names['period']} = ")
         return {
-            "absent_cell": note_if(~gap.is_null(), cell, self.clock.describe(gap)).min(),
-            "double_cell": note_if(col("valuations") > 1, cell, self.clock.describe(LAG)).min(),
+            "absent_cell": message_if(~gap.is_null(), cell, self.clock.describe(gap)).min(),
+            "double_cell": message_if(col("valuations") > 1, cell, self.clock.describe(LAG)).min(),
         }
 
     def _from_increments(self, grid: Table) -> Table:

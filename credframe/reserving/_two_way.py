@@ -10,17 +10,17 @@ from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
 from credframe.keys.terms import parse_terms
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import Triangle
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 _FACTORS = {"origin": "origin", "end_month": "calendar"}
-_KNOWN = Known({"collective": 1.0})
+_KNOWN = GivenParameters({"collective": 1.0})
 
 
 @Model(
@@ -62,7 +62,7 @@ def two_way(
     expected = loss_ratios(triangle, pattern)
     expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()), expected.links)
     solved = col("two_way_within_variance") > 0
-    fallback = note_if(
+    fallback = message_if(
         ~solved.fill_null(False), "Calendar effects cannot be estimated here, so this is de_vylder_mack."
     )
     chosen = ["level", "level_mse", "z", "within_variance", "between_variance", "calendar_variance", "level_note"]

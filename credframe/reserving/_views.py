@@ -10,7 +10,7 @@ from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model, declaration_of
 from credframe.engines import ROWS, col, lit, when
-from credframe.notes.phrases import counted, joined, note_if
+from credframe.notes.phrases import counted, joined, message_if
 from credframe.reserving._links import IS_STEP, LINK
 from credframe.reserving._projection import BY_ORIGIN, Projection
 from credframe.reserving._ranges import MACK, RANGE, with_range
@@ -150,12 +150,12 @@ def _totals(projection: Projection) -> Any:
         reserve=known(reserve),
         ultimate=col("latest") + reserve,
         note=joined(
-            note_if(
+            message_if(
                 col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
             ),
             first,
-            note_if(last != first, "The origins have further notes."),
-            note_if(
+            message_if(last != first, "The origins have further notes."),
+            message_if(
                 (col("unranged") > 0) & (col("unranged") < col("origins")), "Not every origin has a range of its own."
             ),
         ),
@@ -184,7 +184,7 @@ def _links(projection: Projection) -> Any:
                 *[lit(said)] * bool(said),
                 col("link_note"),
                 col("tail_note"),
-                note_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
+                message_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
             ),
         )
     )
@@ -216,10 +216,10 @@ def _payments(projection: Projection) -> Any:
         payment=when(col("origins") > 0).then("total"),
         note=joined(
             col("own_note"),
-            note_if(
+            message_if(
                 col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
             ),
-            note_if(col("odd_years") > 0, "These years end in ", month, "."),
+            message_if(col("odd_years") > 0, "These years end in ", month, "."),
         ),
     )
     return triangle.deliver(payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))

@@ -4,12 +4,13 @@ from credframe._arguments import keywords
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import NO_NUMBER, blend, credibility_factor, divide
 from credframe.engines import Table, col
-from credframe.notes.phrases import note_if, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, RISKS, TOTAL_WEIGHT, WITHIN, Z
 from credframe.stages.experience import WEIGHT, Experience
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom, raised, with_interval
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import stressed, t_degrees_of_freedom, with_interval
 
 _COMPLEMENT = col("complement")
 
@@ -18,7 +19,7 @@ def with_complement(experience: Experience, risks: Table) -> Table:
     call = experience.call
     if call["prior"] is not None or call["collective"] != keywords(experience.model.function)["collective"].default:
         raise CredframeError("complement= takes the place of the collective, and of a prior. Give only one of them.")
-    lacking = note_if(
+    lacking = message_if(
         _COMPLEMENT.is_null(),
         f"Column {call['complement']!r} has no complement for ",
         experience.label(experience.keys),
@@ -27,7 +28,7 @@ def with_complement(experience: Experience, risks: Table) -> Table:
     return experience.with_own_value(risks, "complement").guard(lacking)
 
 
-def complement_premiums(experience: Experience, known: Known, level: float | None) -> Table:
+def complement_premiums(experience: Experience, known: GivenParameters, level: float | None) -> Table:
     """The between variance is that of the true means about their complements."""
     segment, risks = experience.segment, with_complement(experience, experience.risks())
     sums = bs.portfolio(risks, segment, complement_squares=(WEIGHT * (INDIVIDUAL - _COMPLEMENT) ** 2).sum())
@@ -53,13 +54,13 @@ def complement_premiums(experience: Experience, known: Known, level: float | Non
     if level is None:
         return priced
     degrees, fixed = bs.within_degrees(known), "between_variance" in known
-    higher = BETWEEN if fixed else raised(BETWEEN, WITHIN, RISKS, TOTAL_WEIGHT, col("squared_weights"), degrees)
+    higher = BETWEEN if fixed else stressed(BETWEEN, WITHIN, RISKS, TOTAL_WEIGHT, col("squared_weights"), degrees)
     priced = priced.derive(
-        "raised_premiums",
-        freedom=freedom(RISKS, degrees, known_between=fixed),
-        raised_variance=higher,
-        raised_z=credibility_factor(WEIGHT, col("raised_variance"), WITHIN),
-        raised_premium=blend(col("raised_z"), INDIVIDUAL, _COMPLEMENT),
-        raised_mse=(1 - col("raised_z")) * col("raised_variance"),
+        "stressed_premiums",
+        t_degrees_of_freedom=t_degrees_of_freedom(RISKS, degrees, known_between=fixed),
+        stressed_variance=higher,
+        stressed_z=credibility_factor(WEIGHT, col("stressed_variance"), WITHIN),
+        stressed_premium=blend(col("stressed_z"), INDIVIDUAL, _COMPLEMENT),
+        stressed_mse=(1 - col("stressed_z")) * col("stressed_variance"),
     )
     return with_interval(priced, level)

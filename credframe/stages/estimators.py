@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from credframe.algebra.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
 from credframe.declarations.model import Eager
 from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.phrases import NO_NOTE, joined, text, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import NO_NOTE, joined, text
 from credframe.stages.fixed_point import iterate_variance
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom, raised, spread_of_weights
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of_freedom
 
 PORTFOLIO = Moments(count="risk_count", weight="total_weight", mean="weighted_mean", squares="between_squares")
 WEIGHT, INDIVIDUAL, Z = col("weight"), col("individual"), col("z")
@@ -41,7 +42,7 @@ def portfolio(risks: Table, segment: Sequence[str], **aggregates: Expr) -> Table
     return sums.derive("portfolio", **PORTFOLIO.finish())
 
 
-def within_variance(known: Known) -> Expr:
+def within_variance(known: GivenParameters) -> Expr:
     if known.poisson:
         return when(MEAN >= 0).then(MEAN)
     degrees_of_freedom = col("total_periods") - RISKS
@@ -65,7 +66,7 @@ def between_variance() -> Expr:
 
 
 def shortage(
-    known: Known, *others: Reason, first: Sequence[Reason] = (), no_within: str = "no risk has two periods"
+    known: GivenParameters, *others: Reason, first: Sequence[Reason] = (), no_within: str = "no risk has two periods"
 ) -> Expr:
     """Why a segment's parameters cannot be had, or null. `first` and `others` are the model's own reasons."""
     reasons = [] if "collective" in known and not known.poisson else [(RISKS == 0, "no row has a positive weight")]
@@ -74,7 +75,7 @@ def shortage(
     return first_reason(known, reasons)
 
 
-def first_reason(known: Known, reasons: Sequence[Reason]) -> Expr:
+def first_reason(known: GivenParameters, reasons: Sequence[Reason]) -> Expr:
     """With a stored structure nothing is estimated, and only a segment that it lacks is short."""
     if known.stored is not None:
         lacking = any_of(col(name).is_null() for name in known.stored.columns)
@@ -104,28 +105,28 @@ class Fit:
     segments: Table
     """One row a segment, with the variances, `collective`, `collective_mse` and `note`."""
     segment: Sequence[str]
-    known: Known
+    known: GivenParameters
 
-    def with_raised(self, priced: Table) -> Table:
+    def with_stressed(self, priced: Table) -> Table:
         """Add what `intervals.interval` needs, to a table with each risk's `weight` and `individual`."""
         segment, known = self.segment, self.known
         cubes = self.risks.group("weight_cubes", segment, cubed_weights=(WEIGHT**3).sum())
-        variances = self.segments.join(cubes, segment).derive("raised_variances", **raise_portfolio(known))
+        variances = self.segments.join(cubes, segment).derive("stressed_variances", **stress_portfolio(known))
         variances = variances.select(
-            "raised_structure", *(name for name in variances.columns if name not in ("total_z", "credible_total"))
+            "stressed_structure", *(name for name in variances.columns if name not in ("total_z", "credible_total"))
         )
-        risks = self.risks.select("raised_risks", *segment, "weight", "individual")
+        risks = self.risks.select("stressed_risks", *segment, "weight", "individual")
         higher = _collective(_factors(risks, variances, segment), variances, segment, known)
         kept = {
-            f"raised_{name}": col(name)
+            f"stressed_{name}": col(name)
             for name in ("between_variance", "within_variance", "collective", "collective_mse")
         }
-        z, between = col("raised_z"), col("raised_between_variance")
-        return priced.join(higher.select("raised", *segment, "freedom", **kept), segment).derive(
-            "raised_premiums",
-            raised_z=credibility_factor(WEIGHT, between, col("raised_within_variance")),
-            raised_premium=blend(z, INDIVIDUAL, col("raised_collective")),
-            raised_mse=blend_error(z, between, col("raised_collective_mse")),
+        z, between = col("stressed_z"), col("stressed_between_variance")
+        return priced.join(higher.select("stressed", *segment, "t_degrees_of_freedom", **kept), segment).derive(
+            "stressed_premiums",
+            stressed_z=credibility_factor(WEIGHT, between, col("stressed_within_variance")),
+            stressed_premium=blend(z, INDIVIDUAL, col("stressed_collective")),
+            stressed_mse=blend_error(z, between, col("stressed_collective_mse")),
         )
 
     def premiums(self, *more: str) -> Table:
@@ -139,7 +140,7 @@ class Fit:
 def fit(
     risks: Table,
     segment: Sequence[str],
-    known: Known,
+    known: GivenParameters,
     *,
     iterative: bool = False,
     refuse: bool | None = None,
@@ -171,19 +172,22 @@ def _factors(risks: Table, variances: Table, segment: Sequence[str]) -> Table:
     )
 
 
-def within_degrees(known: Known) -> Expr | None:
+def within_degrees(known: GivenParameters) -> Expr | None:
     return None if "within_variance" in known or known.poisson else col("total_periods") - RISKS
 
 
-def raise_portfolio(known: Known) -> dict[str, Expr]:
-    """`between_variance` raised, and `freedom`, from the portfolio's sums and `cubed_weights`."""
+def stress_portfolio(known: GivenParameters) -> dict[str, Expr]:
+    """`between_variance` raised, and `t_degrees_of_freedom`, from the portfolio's sums and `cubed_weights`."""
     squares, degrees, fixed = col("squared_weights"), within_degrees(known), "between_variance" in known
     spread = spread_of_weights(TOTAL_WEIGHT, squares, col("cubed_weights"))
-    higher = raised(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
-    return {"between_variance": BETWEEN if fixed else higher, "freedom": freedom(RISKS, degrees, known_between=fixed)}
+    higher = stressed(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
+    return {
+        "between_variance": BETWEEN if fixed else higher,
+        "t_degrees_of_freedom": t_degrees_of_freedom(RISKS, degrees, known_between=fixed),
+    }
 
 
-def _collective(factors: Table, variances: Table, segment: Sequence[str], known: Known) -> Table:
+def _collective(factors: Table, variances: Table, segment: Sequence[str], known: GivenParameters) -> Table:
     mean, error = MEAN, weighted_mean_mse(BETWEEN * col("squared_weights"))
     if "collective" in known:
         mean, error = known["collective"].fill_null(MEAN), lit(0.0)

@@ -10,7 +10,7 @@ from credframe._arguments import choice, number
 from credframe._errors import ColumnError, CredframeError
 from credframe.algebra.formulas import divide
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source
-from credframe.notes.phrases import figure, note_if
+from credframe.notes.phrases import figure, message_if
 from credframe.stages.intake import Intake
 from credframe.stages.reuse import WEIGHTED, check_reuse
 
@@ -54,7 +54,7 @@ def read_keyed(
 
 
 @dataclass(frozen=True)
-class Known:
+class GivenParameters:
     """What the user fixed. A parameter in `values` is a number; one in `stored` varies by segment."""
 
     values: Mapping[str, float]
@@ -70,7 +70,7 @@ class Known:
         intake: Intake,
         variances: Mapping[str, tuple[str, float | None]] | None = None,
         **fixed: Any,
-    ) -> "Known":
+    ) -> "GivenParameters":
         """From the call's arguments, bar those `fixed` by the model. `variances` maps our name of each further
         parameter to its result column and its given value.
         """
@@ -96,21 +96,21 @@ class Known:
         columns |= {ours: column for ours, (column, _) in variances.items()}
         return known if structure is None else known.replaced_by(intake, structure, columns)
 
-    def replaced_by(self, intake: Intake, structure: Any, columns: Mapping[str, str]) -> "Known":
+    def replaced_by(self, intake: Intake, structure: Any, columns: Mapping[str, str]) -> "GivenParameters":
         """The parameters {our name: its column} of an earlier result."""
         if self.values or self.weighted or self.poisson:
             raise CredframeError("structure= supplies every parameter. Leave out the collective and the variances.")
         if intake.call.get("complement") is not None:
             columns = {ours: name for ours, name in columns.items() if ours != "collective"}
         stored = read_stored(intake, structure, {f"stored_{ours}": name for ours, name in columns.items()})
-        return Known({}, stored, period_weight=check_reuse(intake, structure, "structure"))
+        return GivenParameters({}, stored, period_weight=check_reuse(intake, structure, "structure"))
 
     def attach(self, segments: Table) -> Table:
         """Bring in the stored parameters, and as `doubt_note` whatever the portfolio's sums say against the given."""
         mean, periods = col("weighted_mean"), col("total_periods")
         has_sums = {"weighted_mean", "total_periods"} <= set(segments.columns)
         if self.poisson and has_sums:
-            doubt = note_if(
+            doubt = message_if(
                 (col("seen_variance") > 100 * mean) & (mean > 0),
                 "The losses do not look like counts, as a Poisson variance needs: the within variance is about ",
                 figure("seen_variance"),
@@ -127,13 +127,13 @@ class Known:
         if self.period_weight and has_sums:
             share = divide(col("total_weight").sum(), periods.sum()) / self.period_weight
             other = segments.group("weight_check", [], share=share).guard(
-                note_if(col("share") < 0.25, WEIGHTED.format("structure"))
+                message_if(col("share") < 0.25, WEIGHTED.format("structure"))
             )
             segments = segments.checked_by(other)
         if "stored_collective" not in segments.columns or not has_sums:
             return segments
         apart = divide(mean, col("stored_collective"))
-        doubt = note_if(
+        doubt = message_if(
             (apart > 10) | ((apart > 0) & (apart < 0.1)),
             "The stored collective is ",
             figure("stored_collective"),

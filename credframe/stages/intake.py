@@ -15,7 +15,7 @@ from credframe.calendars.periods import is_text
 from credframe.declarations.columns import PRIOR_POWER
 from credframe.declarations.model import Call, Model
 from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
-from credframe.notes.phrases import counted, joined, note_if, shown, text
+from credframe.notes.phrases import counted, joined, message_if, shown, text
 from credframe.results.layout import labelled
 
 VALID = col("fault").is_null()
@@ -250,12 +250,14 @@ class Intake:
         reduced, count = self._dropped_from, col("invalid_rows").sum()
         if isinstance(table, PolarsTable) and not isinstance(reduced, PolarsTable):
             reduced = PolarsTable(reduced.select("invalid_counts", *self.keys, "invalid_rows").collect())
-        notes = [note_if(col("dropped") > 0, counted("dropped", "invalid row was", "invalid rows were"), " dropped.")]
+        notes = [
+            message_if(col("dropped") > 0, counted("dropped", "invalid row was", "invalid rows were"), " dropped.")
+        ]
         if self.segment:  # a row without its key may belong to no segment of the result, so all of them say so
             dropped = reduced.where(~self.keyless()).group("dropped_rows", self.segment, dropped=count)
             dropped = dropped.join(reduced.where(self.keyless()).group("keyless_rows", [], keyless=count), [])
             rows = counted("keyless", "row with a missing key was", "rows with a missing key were")
-            notes.append(note_if(col("keyless") > 0, rows, " dropped from the whole table."))
+            notes.append(message_if(col("keyless") > 0, rows, " dropped from the whole table."))
         else:
             dropped = reduced.group("dropped_rows", [], dropped=count)
         said = dropped.select("dropped_notes", *self.segment, dropped_note=joined(*notes))

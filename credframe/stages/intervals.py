@@ -5,9 +5,9 @@ from statistics import NormalDist
 from credframe._arguments import number
 from credframe.algebra.formulas import NO_NUMBER, divide
 from credframe.engines import Expr, Table, col, when
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 
-FREEDOM = col("freedom")
+FREEDOM = col("t_degrees_of_freedom")
 
 
 def spread_of_weights(weight: Expr, squares: Expr, cubes: Expr) -> Expr:
@@ -15,7 +15,7 @@ def spread_of_weights(weight: Expr, squares: Expr, cubes: Expr) -> Expr:
     return (squares - 2 * divide(cubes, weight) + divide(squares, weight) ** 2).clip(least=0)
 
 
-def raised(
+def stressed(
     between: Expr, within: Expr, degrees: Expr, effective: Expr, spread: Expr, within_degrees: Expr | None
 ) -> Expr:
     """`within_degrees` is None for a within variance that is known."""
@@ -25,7 +25,7 @@ def raised(
     return between + divide(variance.clip(least=0).sqrt(), effective).fill_null(0)
 
 
-def freedom(risks: Expr, within_degrees: Expr | None, *, known_between: bool) -> Expr:
+def t_degrees_of_freedom(risks: Expr, within_degrees: Expr | None, *, known_between: bool) -> Expr:
     """Those of Student's t. Null stands for infinitely many."""
     if within_degrees is None:
         return NO_NUMBER if known_between else (2 * risks).cast(float)
@@ -37,13 +37,13 @@ def normal_quantile(level: float) -> float:
 
 
 def interval(level: float, suffix: str = "", premium: str = "premium") -> dict[str, Expr]:
-    """From `raised_premium`, `raised_mse` and `freedom`. Student's quantile is Wallace's approximation."""
-    normal, degrees, centre = normal_quantile(level), col(f"freedom{suffix}"), col(premium + suffix)
-    shift, squared = col(f"raised_premium{suffix}") - centre, col(f"squared_error{suffix}")
+    """From `stressed_premium`, `stressed_mse` and `t_degrees_of_freedom`, by Wallace's approximation to t."""
+    normal, degrees, centre = normal_quantile(level), col(f"t_degrees_of_freedom{suffix}"), col(premium + suffix)
+    shift, squared = col(f"stressed_premium{suffix}") - centre, col(f"squared_error{suffix}")
     power = (normal * (8 * degrees + 3) / (8 * degrees + 1)) ** 2 / degrees
     reach = col(f"quantile{suffix}") * col(f"standard_error{suffix}")
     return {
-        f"squared_error{suffix}": col(f"raised_mse{suffix}") + shift * shift,
+        f"squared_error{suffix}": col(f"stressed_mse{suffix}") + shift * shift,
         f"standard_error{suffix}": when(squared > centre * centre * 1e-28).then(squared).sqrt(),
         f"quantile{suffix}": (degrees * (power.exp() - 1)).sqrt().fill_null(normal),
         f"lower{suffix}": centre - reach,
@@ -52,7 +52,7 @@ def interval(level: float, suffix: str = "", premium: str = "premium") -> dict[s
 
 
 def no_error_note(suffix: str = "") -> Expr:
-    return note_if(
+    return message_if(
         col(f"standard_error{suffix}").is_null() & ~col(f"squared_error{suffix}").is_null(),
         "There is no standard error, as the variances leave nothing to measure it by.",
     )

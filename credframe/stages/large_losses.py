@@ -3,7 +3,7 @@
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.engines import Table, col, lit, open_source, when
-from credframe.notes.phrases import note_if
+from credframe.notes.phrases import message_if
 from credframe.stages.excess import EXCESS_SUMS
 from credframe.stages.experience import Experience
 from credframe.stages.given import read_stored
@@ -31,7 +31,7 @@ def excess_load(experience: Experience, sums: Table) -> Table:
     unloaded = (
         'The capped premiums add up to nothing, so the excess has nothing to be in proportion to. Use spread="flat".'
     )
-    sums = sums.derive("excess_loads", excess_load=load).guard(note_if(col("excess_load").is_null(), unloaded))
+    sums = sums.derive("excess_loads", excess_load=load).guard(message_if(col("excess_load").is_null(), unloaded))
     return sums.select("loads", *segment, "excess_load", **{"spread": lit("flat")} if flat else {})
 
 

@@ -13,13 +13,14 @@ from credframe._arguments import Columns, names
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import Moments, beyond_rounding, blend, blend_error, credibility_factor, divide
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
-from credframe.notes.phrases import NO_NOTE, counted, joined, note_if, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import NO_NOTE, counted, joined, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WITHIN
 from credframe.stages.experience import WEIGHT
 from credframe.stages.fixed_point import iterate_variance
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom, raised, spread_of_weights
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of_freedom
 
 MOST_LEVELS = 20
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]
@@ -40,16 +41,16 @@ class Tree:
     levels: Mapping[str, str]
     """{ours: the user's}, from the top down."""
     segment: Sequence[str]
-    known: Known
+    known: GivenParameters
     estimator: HierarchicalEstimator
-    raises: bool = False
-    """Whether to price a second time with the variances raised. Those columns start with `raised_`."""
+    stresses: bool = False
+    """Whether to price a second time with the variances raised. Those columns start with `stressed_`."""
     subject: str = ""
     """Words for the notes, if the variances are not those of means."""
 
     @property
     def _runs(self) -> list[str]:
-        return ["", *["raised_"] * self.raises]
+        return ["", *["stressed_"] * self.stresses]
 
     def _path(self, depth: int) -> list[str]:
         return [*(self.segment or ["whole"]), *list(self.levels)[:depth]]
@@ -84,7 +85,9 @@ class Tree:
         risks, nodes = self._fit(risks, self._within(risks))
         kept = [name for level in upper for name in (f"{level}_variance", f"{level}_z", f"{level}_premium")]
         kept += [f"{run}parent_{part}" for run in self._runs for part in ("premium", "mse")]
-        priced = risks.join(self._descend(nodes), parent, "collective", "note", *kept, *["freedom"] * self.raises)
+        priced = risks.join(
+            self._descend(nodes), parent, "collective", "note", *kept, *["t_degrees_of_freedom"] * self.stresses
+        )
         own = {}
         for run, name in zip(self._runs, variances, strict=True):
             own[f"{run}premium"] = blend(col(f"{run}z"), INDIVIDUAL, col(f"{run}parent_premium"))
@@ -190,7 +193,7 @@ class Tree:
         gisler = divide(when(col("clipped") > 0).then("clipped").otherwise("unclipped"), families)
         estimate = gisler if self.estimator == "buhlmann_gisler" else divide(col("excess"), col("effective"))
         usable, only = SHORTAGE.is_null(), col("only_children")
-        left_out = note_if(
+        left_out = message_if(
             usable & (families > 0) & (only > 0),
             "The variance of level ",
             f"{name!r} leaves out ",
@@ -198,7 +201,7 @@ class Tree:
         )
         notes = joined(
             truncated("raw_variance", f"variance of level {name!r}{self.subject}"),
-            note_if(
+            message_if(
                 usable & (families == 0), f"No parent has two nodes of level {name!r}, so its variance is taken as 0."
             ),
             *[left_out] * (self.estimator == "buhlmann_gisler"),
@@ -210,10 +213,10 @@ class Tree:
         )
         if self.estimator == "iterative":  # a level's fixed point depends on those below alone, so they go one by one
             table = self._iterated(PolarsTable(table.collect()), risks, depth, variance)
-        if not self.raises:
+        if not self.stresses:
             return table
-        higher = raised(col(variance), _NOISE, col("degrees"), col("effective"), col("spread"), within_degrees)
-        return table.derive(f"raised_{level}", **{f"raised_{variance}": higher})
+        higher = stressed(col(variance), _NOISE, col("degrees"), col("effective"), col("spread"), within_degrees)
+        return table.derive(f"stressed_{level}", **{f"stressed_{variance}": higher})
 
     def _iterated(self, table: Table, risks: Table | None, depth: int, variance: str) -> Table:
         start = table if risks else table.where(col("leads_0"))
@@ -241,8 +244,10 @@ class Tree:
                 found[f"{level}_mse"] = blend_error(z, col(f"{level}_variance"), error)
                 mean, error = col(f"{level}_premium"), col(f"{level}_mse")
             found |= {f"{run}parent_premium": mean, f"{run}parent_mse": error}
-        if self.raises:
-            found["freedom"] = freedom(bs.RISKS, bs.within_degrees(known), known_between=not self._estimates())
+        if self.stresses:
+            found["t_degrees_of_freedom"] = t_degrees_of_freedom(
+                bs.RISKS, bs.within_degrees(known), known_between=not self._estimates()
+            )
         note = joined(col("note"), *(col(f"{level}_note") for level in reversed(list(self.levels))))
         return nodes.derive("parent_premiums", **found, note=note)
 

@@ -10,7 +10,7 @@ from credframe.credibility._bayes.conjugates import Conjugate, conjugate
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
-from credframe.notes.phrases import NO_NOTE, note_if
+from credframe.notes.phrases import NO_NOTE, message_if
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
 
 Likelihood = Literal[
@@ -113,7 +113,7 @@ def bayes(
     risks = experience.reduce(experience.observations, "risk_sums", sums)
     exposure, total = (col("total"), WEIGHT) if likelihood == "pareto" else (WEIGHT, col("total"))
     posterior, prior = [f"posterior_{name}" for name in pair.prior], [lit(value) for value in pair.prior.values()]
-    infinite = note_if(col("mse").is_null(), "The posterior variance is infinite.")
+    infinite = message_if(col("mse").is_null(), "The posterior variance is infinite.")
     priced = risks.derive(
         "premiums",
         periods=col("observations"),

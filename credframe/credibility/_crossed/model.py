@@ -25,9 +25,10 @@ from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import col
 from credframe.keys.terms import TermName, Terms, given_variances, parse_terms
-from credframe.notes.phrases import joined, negative_premium
+from credframe.notes.estimates import negative_premium
+from credframe.notes.phrases import joined
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.given import Known, read_keyed
+from credframe.stages.given import GivenParameters, read_keyed
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -92,7 +93,7 @@ def crossed(
     choice("class_weights", class_weights, ClassWeights)
     if class_weights == "equal" and len(unit) != 2:
         raise CredframeError('class_weights="equal" is defined for two factors only.')
-    known = Known.of(experience, given_variances(variances, parsed, unit))
+    known = GivenParameters.of(experience, given_variances(variances, parsed, unit))
 
     keys, segment = experience.keys, experience.segment
     risks = experience.risks(deepest=(-RATIO).max())

@@ -10,17 +10,17 @@ from credframe.credibility._crossed.effects import MOST_EXACT, Design, solve_eff
 from credframe.credibility._crossed.variances import estimate_variances
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
 from credframe.keys.terms import Term
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom, raised, spread_of_weights, with_interval
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of_freedom, with_interval
 
 _CENTRE, _PRECISION = col("centre"), col("precision")
 
 
 def price_cells(
-    cells: pl.DataFrame, segment: Sequence[str], factors: Sequence[str], terms: Sequence[Term], known: Known,
+    cells: pl.DataFrame, segment: Sequence[str], factors: Sequence[str], terms: Sequence[Term], known: GivenParameters,
     *, equal: bool = False, refuse: bool = False, level: float | None = None,
 ) -> Table:  # fmt: skip
     """`cells` has the keys, `periods`, `weight`, `individual` and `within_squares`. An empty cell has no weight."""
@@ -32,13 +32,15 @@ def price_cells(
     priced = _price(cells, estimates, factors, terms, known)
     if level is None:
         return priced
-    estimates, keys = _raised(PolarsTable(cells), estimates, terms, known), ["segment_id", *factors]
-    again = _price(cells, estimates, factors, terms, known).join(estimates, ["segment_id"], "freedom")
-    again = again.select("raised", *keys, "freedom", raised_premium=col("premium"), raised_mse=col("mse"))
+    estimates, keys = _stressed(PolarsTable(cells), estimates, terms, known), ["segment_id", *factors]
+    again = _price(cells, estimates, factors, terms, known).join(estimates, ["segment_id"], "t_degrees_of_freedom")
+    again = again.select(
+        "stressed", *keys, "t_degrees_of_freedom", stressed_premium=col("premium"), stressed_mse=col("mse")
+    )
     return with_interval(priced.join(again, keys), level)
 
 
-def _raised(cells: Table, estimates: Table, terms: Sequence[Term], known: Known) -> Table:
+def _stressed(cells: Table, estimates: Table, terms: Sequence[Term], known: GivenParameters) -> Table:
     """Each term's variance is raised as if its classes were the risks of a portfolio."""
     degrees = bs.within_degrees(known)
     if degrees is not None:  # without two observations in a cell, the noise is told from the spread of the cells
@@ -49,13 +51,17 @@ def _raised(cells: Table, estimates: Table, terms: Sequence[Term], known: Known)
         sums = classes.group("sums", ["segment_id"], classes=ROWS, squares=(WEIGHT**2).sum(), cubes=(WEIGHT**3).sum())
         effective = bs.effective_weight(bs.TOTAL_WEIGHT, col("squares"))
         spread = spread_of_weights(bs.TOTAL_WEIGHT, col("squares"), col("cubes"))
-        higher = raised(col(term.variance), WITHIN, col("classes") - 1, effective, spread, degrees)
-        table = estimates.join(sums, ["segment_id"], how="left").derive("raised", **{term.variance: higher})
+        higher = stressed(col(term.variance), WITHIN, col("classes") - 1, effective, spread, degrees)
+        table = estimates.join(sums, ["segment_id"], how="left").derive("stressed", **{term.variance: higher})
         estimates = PolarsTable(table.collect().select(estimates.columns).sort("segment_id"))
-    return estimates.derive("freedom", freedom=freedom(bs.RISKS, degrees, known_between=not free))
+    return estimates.derive(
+        "t_degrees_of_freedom", t_degrees_of_freedom=t_degrees_of_freedom(bs.RISKS, degrees, known_between=not free)
+    )
 
 
-def _price(cells: pl.DataFrame, estimates: Table, factors: Sequence[str], terms: Sequence[Term], known: Known) -> Table:
+def _price(
+    cells: pl.DataFrame, estimates: Table, factors: Sequence[str], terms: Sequence[Term], known: GivenParameters
+) -> Table:
     own = next((term for term in terms if len(term.factors) == len(factors)), None)
     shared = [term for term in terms if term is not own]
     segments = _settle(estimates, terms, own, known).collect()
@@ -84,7 +90,7 @@ def _price(cells: pl.DataFrame, estimates: Table, factors: Sequence[str], terms:
         **({own.effect: col("own_effect")} if own else {}),
         premium=fitted + col("own_effect"),
         mse=when(SHORTAGE.is_null()).then((1 - Z) * (own_variance + (1 - Z) * error)).otherwise(NO_NUMBER),
-        note=joined(col("note"), note_if(col("effects_mse").is_null(), too_large)),
+        note=joined(col("note"), message_if(col("effects_mse").is_null(), too_large)),
     )
 
 
@@ -92,12 +98,12 @@ def _usable(term: Term) -> Expr:
     return when(SHORTAGE.is_null()).then(term.variance).otherwise(0.0)
 
 
-def _settle(estimates: Table, terms: Sequence[Term], own: Term | None, known: Known) -> Table:
+def _settle(estimates: Table, terms: Sequence[Term], own: Term | None, known: GivenParameters) -> Table:
     """Each segment's `centre`, and the `noise` variance that the solve can divide by."""
     between = total(map(_usable, terms))
     noiseless = (WITHIN == 0) & (_usable(own) == 0) if own else WITHIN == 0
     mean_weight = divide(bs.TOTAL_WEIGHT, bs.RISKS)
-    floored = note_if(
+    floored = message_if(
         noiseless & (between > 0), "With no variance left for the cells, the effects fit them as closely as they can."
     )
     return estimates.select(
@@ -109,7 +115,7 @@ def _settle(estimates: Table, terms: Sequence[Term], own: Term | None, known: Kn
     )  # fmt: skip
 
 
-def _with_effects(cells: pl.DataFrame, segments: int, terms: Sequence[Term], known: Known) -> pl.DataFrame:
+def _with_effects(cells: pl.DataFrame, segments: int, terms: Sequence[Term], known: GivenParameters) -> pl.DataFrame:
     segment, precision = cells["segment_id"].to_numpy().astype(np.int64), cells["precision"].to_numpy()
     free_mean = "collective" not in known and not known.weighted
     total_precision = np.bincount(segment, precision, segments)

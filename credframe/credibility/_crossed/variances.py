@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from credframe.algebra.formulas import Moments, total
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
 from credframe.keys.terms import Term
-from credframe.notes.phrases import joined, text, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import joined, text
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, WEIGHT
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 Floats = NDArray[np.float64]
 Factors = tuple[str, ...]
@@ -79,7 +80,13 @@ class _Equations:
 
 
 def estimate_variances(
-    cells: pl.DataFrame, segments: pl.DataFrame, factors: Factors, terms: Sequence[Term], known: Known, *, equal: bool
+    cells: pl.DataFrame,
+    segments: pl.DataFrame,
+    factors: Factors,
+    terms: Sequence[Term],
+    known: GivenParameters,
+    *,
+    equal: bool,
 ) -> Table:
     """Add the variances, `shortage` and `note` to `segments`, which has the portfolio's sums in `segment_id` order."""
     given = {term.variance: known.get(term.variance, lit(None, float)) for term in terms}
@@ -132,7 +139,7 @@ def _solve(system: Floats, unknown: NDArray[np.bool_], unit: Floats) -> tuple[Fl
     return solution.astype(np.float64), confounded
 
 
-def _shortage(known: Known, labels: Mapping[str, str]) -> Expr:
+def _shortage(known: GivenParameters, labels: Mapping[str, str]) -> Expr:
     blamed = [col(f"confounded_{name}") for name in labels]
     count = total(flag.cast(int) for flag in blamed)
     listed = text(

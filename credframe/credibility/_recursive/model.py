@@ -21,7 +21,7 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col
 from credframe.stages.estimators import BETWEEN, Z
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 
 @Model(
@@ -89,7 +89,7 @@ def recursive(
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
     rho = None if rho is None else number("rho", rho, above=0, most=1)
-    known = Known.of(
+    known = GivenParameters.of(
         experience, {"rho": ("rho", rho)}, collective="credibility" if collective == "weighted" else collective
     )
     return recurse(experience, known, Motion(["rho"], with_parameters, _fade))

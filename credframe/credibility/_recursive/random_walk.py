@@ -12,11 +12,12 @@ from credframe.credibility._recursive.recursion import Motion, recurse
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
-from credframe.notes.phrases import joined, note_if, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import joined, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 _STEP = col("step_variance")
 
@@ -79,7 +80,7 @@ def random_walk(
     [3.8486, 8.0545, 8.7403]
     """
     experience = Experience(random_walk, locals(), time="whole")
-    known = Known.of(experience, {"step_variance": ("step_variance", step_variance)})
+    known = GivenParameters.of(experience, {"step_variance": ("step_variance", step_variance)})
     return recurse(experience, known, Motion(["step_variance"], _estimate, _wander, ages=True))
 
 
@@ -123,7 +124,7 @@ def _walks(risks: Table, times: Sequence[int]) -> Table:
     return PolarsTable(risks.select("walks", "segment_id", "periods", "weight", "individual", *sums).collect())
 
 
-def _estimate(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: Known) -> Table:
+def _estimate(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: GivenParameters) -> Table:
     """Noise and steps both swell the squares within a risk, but the changes from row to row in another proportion."""
     walks, ids, reach = _walks(PolarsTable(risks), histories.times), ["segment_id"], col("step_reach")
     sums = {name: col(name).sum() for name in ("step_squares", "change_steps", "change_squares")}
@@ -160,9 +161,9 @@ def _estimate(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories,
             between_variance=col("raw_between").clip(least=0),
             shortage=bs.shortage(known, (BETWEEN.is_null(), "fewer than two risks have experience")),
             note=joined(
-                note_if(raw.is_null(), "No risk has three periods, so the step variance is taken as 0."),
+                message_if(raw.is_null(), "No risk has three periods, so the step variance is taken as 0."),
                 truncated("raw_step", "step variance"),
-                note_if(
+                message_if(
                     (raw > _STEP) | ((col("raw_within") < 0) & ("step_variance" in known)),
                     "The steps leave no room for noise, so each risk's last period counts alone.",
                 ),

@@ -12,11 +12,11 @@ from credframe.credibility._recursive.histories import Histories, read_histories
 from credframe.credibility._recursive.previous import read_previous
 from credframe.credibility._recursive.segments import next_period, with_time_line
 from credframe.engines import Expr, PolarsTable, Table, col, lit
-from credframe.notes.phrases import NO_NOTE, note_if
+from credframe.notes.phrases import NO_NOTE, message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 from credframe.stages.reuse import check_reuse
 
@@ -26,7 +26,7 @@ SHARED = ("collective", "within_variance", "between_variance")
 @dataclass(frozen=True)
 class Motion:
     parameters: Sequence[str]
-    estimate: Callable[[pl.DataFrame, pl.DataFrame, Histories, Known], Table]
+    estimate: Callable[[pl.DataFrame, pl.DataFrame, Histories, GivenParameters], Table]
     """The parameters and `shortage`, from the segments and the risks."""
     move: Callable[[Expr], dict[str, Expr]]
     """The state's `deviation`, `z` and `mse` after so many periods."""
@@ -34,7 +34,7 @@ class Motion:
     """Whether a newcomer's variance grows with the periods that have `elapsed`."""
 
 
-def recurse(experience: Experience, known: Known, motion: Motion) -> Frame:  # type: ignore[type-var]
+def recurse(experience: Experience, known: GivenParameters, motion: Motion) -> Frame:  # type: ignore[type-var]
     call, segment = experience.call, experience.segment
     previous, months, level = call["previous"], call["period_months"], call["level"]
     experience.need_period(f"{experience.model.name} needs the order of the periods.")
@@ -84,16 +84,17 @@ def recurse(experience: Experience, known: Known, motion: Motion) -> Frame:  # t
     priced = priced_with(table)
     if level is not None:
         priced = with_interval(
-            priced.join(_raised(PolarsTable(risks), table, known, priced_with, experience.keys), experience.keys), level
+            priced.join(_stressed(PolarsTable(risks), table, known, priced_with, experience.keys), experience.keys),
+            level,
         )
     kept = (name for name in priced.columns if name != "period_months" or histories.dated)
     return experience.deliver(priced.select("result", *kept))
 
 
-def _given(segments: pl.DataFrame, parameters: Sequence[str], known: Known) -> Table:
+def _given(segments: pl.DataFrame, parameters: Sequence[str], known: GivenParameters) -> Table:
     """Numbers given beside previous= agree with it, and serve for the segments that it lacks."""
     values = {name: col(f"stored_{name}").fill_null(lit(known.values.get(name), float)) for name in parameters}
-    lacking = note_if(
+    lacking = message_if(
         any_of(col(name).is_null() for name in parameters), "the earlier result has no parameters for this segment"
     )
     return (
@@ -103,21 +104,25 @@ def _given(segments: pl.DataFrame, parameters: Sequence[str], known: Known) -> T
     )
 
 
-def _raised(
+def _stressed(
     risks: Table,
     segments: pl.DataFrame,
-    known: Known,
+    known: GivenParameters,
     priced_with: Callable[[pl.DataFrame], Table],
     keys: Sequence[str],
 ) -> Table:
     """The collective and rho are kept, and the collective's own error is added."""
     cubes = risks.group("cubes", ["segment_id"], cubed_weights=(WEIGHT**3).sum())
-    higher = PolarsTable(segments).join(cubes, ["segment_id"]).derive("raised", **bs.raise_portfolio(known))
+    higher = PolarsTable(segments).join(cubes, ["segment_id"]).derive("stressed", **bs.stress_portfolio(known))
     segments = higher.collect().sort("segment_id")
-    again = PolarsTable(priced_with(segments).collect()).join(PolarsTable(segments), ["segment_id"], "freedom")
+    again = PolarsTable(priced_with(segments).collect()).join(
+        PolarsTable(segments), ["segment_id"], "t_degrees_of_freedom"
+    )
     precision = divide(WEIGHT, BETWEEN * WEIGHT + WITHIN).sum().over(["segment_id"])
     error = lit(0.0) if "collective" in known else divide((1 - Z) ** 2, precision).fill_null(0)
-    return again.select("raised", *keys, "freedom", raised_premium=col("premium"), raised_mse=col("mse") + error)
+    return again.select(
+        "stressed", *keys, "t_degrees_of_freedom", stressed_premium=col("premium"), stressed_mse=col("mse") + error
+    )
 
 
 def _initial(risks: Table, newcomer: Expr) -> Table:

@@ -8,11 +8,12 @@ from credframe.calendars import periods as calendar
 from credframe.credibility._recursive.drift import fit_drift, lag_covariances
 from credframe.credibility._recursive.histories import Histories
 from credframe.engines import PolarsTable, Table, coalesce, col, lit, when
-from credframe.notes.phrases import joined, text, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import joined, text
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, SHORTAGE, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 _STEP, _START, _FIRST, _LAST = map(col, ("period_months", "start", "first_time", "last_time"))
 
@@ -71,7 +72,7 @@ def next_period(*, dated: bool) -> pl.Expr:
     return pl.when(day == 28).then(date.dt.month_end()).otherwise(date)
 
 
-def with_parameters(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: Known) -> Table:
+def with_parameters(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: GivenParameters) -> Table:
     """`segments` has the portfolio's sums."""
     rho, between = known.values.get("rho"), known.values.get("between_variance")
     if needed := (rho is None) + (between is None):

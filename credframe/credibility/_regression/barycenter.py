@@ -7,7 +7,7 @@ from credframe.algebra.formulas import any_of, credibility_factor, divide
 from credframe.algebra.matrices import Matrix, Sheet, Vector
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import Expr, Table, col
-from credframe.notes.phrases import note_if
+from credframe.notes.phrases import message_if
 from credframe.stages.estimators import WITHIN
 
 
@@ -50,7 +50,7 @@ def one_sided(lines: Lines) -> Expr:
     side."""
     g = m.multiply(lines.root, m.transpose(lines.root))
     skewed = (m.value(g[i][k]) ** 2 * 4 > m.value(g[i][i]) * m.value(g[k][k]) for i, k in m.lower(len(g)) if k < i)
-    return note_if(
+    return message_if(
         FULL & any_of(skewed),
         "This risk's history lies to one side of the portfolio's, where this method fails. Use method=\"diagonal\".",
     )

@@ -7,11 +7,12 @@ from credframe.algebra.formulas import Moments, divide
 from credframe.algebra.matrices import Sheet
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, truncated
+from credframe.notes.estimates import truncated
+from credframe.notes.phrases import joined
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom, raised, spread_of_weights
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of_freedom
 
 
 def precisions(sheet: Sheet, lines: Lines) -> list[Expr]:
@@ -40,16 +41,18 @@ def variances(
     )
 
 
-def raise_variances(lines: Lines, segments: Table, segment: Sequence[str], known: Known) -> Table:
-    """Each raised by its own standard error, with `freedom`."""
+def stress_variances(lines: Lines, segments: Table, segment: Sequence[str], known: GivenParameters) -> Table:
+    """Each raised by its own standard error, with `t_degrees_of_freedom`."""
     sheet, sums, higher, fixed = Sheet(), dict[str, Expr](), {}, "between_0_0" in known
     count, degrees = col("fitted_risks"), None if "within_variance" in known else col("degrees_of_freedom")
     for i, precision in enumerate(() if fixed else precisions(sheet, lines)):
         sums |= {f"precision_sum_{i}_{power}": (precision**power).sum() for power in (1, 2, 3)}
         weight, squares, cubes = (col(f"precision_sum_{i}_{power}") for power in (1, 2, 3))
         effective, spread = bs.effective_weight(weight, squares), spread_of_weights(weight, squares, cubes)
-        higher[f"between_{i}_{i}"] = raised(col(f"between_{i}_{i}"), WITHIN, count - 1, effective, spread, degrees)
+        higher[f"between_{i}_{i}"] = stressed(col(f"between_{i}_{i}"), WITHIN, count - 1, effective, spread, degrees)
     if sums:
         totals = sheet.onto(lines.risks.where(FULL), "precisions").group("precision_powers", segment, **sums)
         segments = segments.join(totals, segment, how="left")
-    return segments.derive("raised_variances", **higher, freedom=freedom(count, degrees, known_between=fixed))
+    return segments.derive(
+        "stressed_variances", **higher, t_degrees_of_freedom=t_degrees_of_freedom(count, degrees, known_between=fixed)
+    )

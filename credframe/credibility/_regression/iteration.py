@@ -10,7 +10,7 @@ from credframe.algebra.matrices import Products, Sheet
 from credframe.algebra.vectors import Evidence, estimate_collective
 from credframe.credibility._regression.lines import FULL, Lines
 from credframe.engines import PolarsTable, Table, col, compiled, lit, when
-from credframe.notes.phrases import joined, note_if
+from credframe.notes.phrases import joined, message_if
 from credframe.stages.estimators import SHORTAGE, WITHIN
 
 _TOLERANCE, _MOST_CYCLES = 1e-11, 300
@@ -116,7 +116,7 @@ def iterate_covariances(lines: Lines, segments: Table, segment: Sequence[str], *
         moving = step(landed)
     state = PolarsTable(pl.concat([*settled, landed]))
     found = segments.join(state, segment, "settled", *(f"between_{i}_{k}" for i, k in iteration.entries), how="left")
-    unsettled = note_if(
+    unsettled = message_if(
         ~col("settled"), 'The iteration did not converge, and its last step is used. Compare method="diagonal".'
     )
     return found.derive("iterated", note=joined(col("note"), unsettled))

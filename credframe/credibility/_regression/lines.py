@@ -12,7 +12,7 @@ from credframe.algebra.formulas import all_of, count_if, divide
 from credframe.algebra.matrices import Matrix, Products, Sheet, Vector
 from credframe.engines import Expr, Table, col, when
 from credframe.stages.experience import RATIO, WEIGHT, Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 FULL = col("full_rank")
 
@@ -56,7 +56,7 @@ class Lines:
     """The risk's own coefficients B, where it has `full_rank`."""
 
 
-def fit_lines(experience: Experience, rows: Table, count: int, known: Known, **aggregates: Expr) -> Lines:
+def fit_lines(experience: Experience, rows: Table, count: int, known: GivenParameters, **aggregates: Expr) -> Lines:
     """`rows` has the columns `regressor_<i>`. `aggregates` are maxima, taken for each risk and then each segment."""
     segment, sheet, basis = experience.segment, Sheet(), Basis(count)
     risk = Products("risk", count + 1, "observations", "weight")
@@ -98,7 +98,7 @@ def fit_lines(experience: Experience, rows: Table, count: int, known: Known, **a
     return Lines(risks.select("lines", *needed), segments, root, readings, own)
 
 
-def _orthogonalise(segments: Table, portfolio: Products, known: Known) -> Table:
+def _orthogonalise(segments: Table, portfolio: Products, known: GivenParameters) -> Table:
     sheet, count = Sheet(), portfolio.size
     centres, between = portfolio.finish(sheet)
     factor = sheet.cholesky("design_root", m.plus(between, m.symmetric_in("pooled_products", count)))

@@ -9,7 +9,7 @@ from credframe.credibility._regression import diagonal
 from credframe.credibility._regression.lines import fit_lines
 from credframe.credibility._regression.parameters import find_structure, find_variances, parameter_names, read_known
 from credframe.credibility._regression.points import Regressors, read_experience
-from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_raised
+from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_stressed
 from credframe.declarations.columns import COMMON, COVARIANCE, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table
@@ -109,7 +109,7 @@ def regression(
 
     def priced_with(segments: Table) -> Table:
         found = find_structure(lines, segments, segment, known, **kind)
-        prefixes = ("between_", "estimate_error_", "collective_", "freedom")
+        prefixes = ("between_", "estimate_error_", "collective_", "t_degrees_of_freedom")
         wanted = [name for name in found.segments.columns if name.startswith(prefixes)]
         risks = lines.risks.join(found.segments, segment, "within_variance", "shortage", "note", "deepest", *wanted)
         return price_lines(design.place(risks, lines.segments, points), lines, found, exact=kind["exact"])
@@ -117,8 +117,8 @@ def regression(
     segments = find_variances(lines, segment, columns, known, **kind)
     priced = priced_with(segments)
     if level is not None:
-        priced = with_raised(
-            design, priced, priced_with(diagonal.raise_variances(lines, segments, segment, known)), level
+        priced = with_stressed(
+            design, priced, priced_with(diagonal.stress_variances(lines, segments, segment, known)), level
         )
     result: Frame = deliver_lines(design, points, priced, parameters)
     return result

@@ -16,15 +16,15 @@ from credframe.credibility._regression.lines import FULL, Basis, Lines, fit_line
 from credframe.credibility._regression.model import regression
 from credframe.credibility._regression.parameters import Structure, parameter_names, read_known, within_structure
 from credframe.credibility._regression.points import Regressors, read_experience
-from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_raised
+from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_stressed
 from credframe.declarations.columns import Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Table, col, lit, open_source, when
 from credframe.notes.phrases import joined
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.experience import RATIO
-from credframe.stages.given import Known
-from credframe.stages.intervals import freedom
+from credframe.stages.given import GivenParameters
+from credframe.stages.intervals import t_degrees_of_freedom
 from credframe.trees.jewell import Tree, tree_of
 
 Covariances = Sequence[Sequence[float]] | Sequence[float]
@@ -117,7 +117,7 @@ def hierarchical_regression(
     points = design.read_points(at)
     lines = fit_lines(experience, design.rows, len(columns), known, **design.aggregates, deepest=(-RATIO).max())
     segments = _variances(
-        lines, Tree(tree, segment, Known({}), "ohlsson", raises=level is not None), columns, known, given
+        lines, Tree(tree, segment, GivenParameters({}), "ohlsson", stresses=level is not None), columns, known, given
     )
 
     def priced_with(run: str) -> Table:
@@ -135,7 +135,9 @@ def hierarchical_regression(
         found = Structure(segments, list(between.values())[-1], error)
         return price_lines(design.place(risks, lines.segments, points), lines, found, exact=True, above=list(tree)[:-1])
 
-    priced = priced_with("") if level is None else with_raised(design, priced_with(""), priced_with("raised_"), level)
+    priced = (
+        priced_with("") if level is None else with_stressed(design, priced_with(""), priced_with("stressed_"), level)
+    )
     result: Frame = deliver_lines(
         design, points, priced, parameters | {f"{ours}_premium": f"{tree[ours]}_premium" for ours in list(tree)[:-1]}
     )
@@ -163,10 +165,14 @@ def _names(tree: Mapping[str, str], columns: Sequence[str], full: Collection[str
 
 
 def _variances(
-    lines: Lines, tree: Tree, columns: Sequence[str], known: Known, given: Mapping[str, Mapping[tuple[int, int], float]]
+    lines: Lines,
+    tree: Tree,
+    columns: Sequence[str],
+    known: GivenParameters,
+    given: Mapping[str, Mapping[tuple[int, int], float]],
 ) -> Table:
     """One row a segment, with `<level>_between_<i>_<k>`. What is not given is Ohlsson's, for each coefficient."""
-    size, sheet, segment, runs = len(lines.own), Sheet(), tree.segment, ["", *["raised_"] * tree.raises]
+    size, sheet, segment, runs = len(lines.own), Sheet(), tree.segment, ["", *["stressed_"] * tree.stresses]
     free = [level for level in tree.levels if level not in given and known.stored is None]
     needed = 2 if free else int("collective_line_0" not in known)
     segments = within_structure(
@@ -204,14 +210,14 @@ def _variances(
         first, *slopes = basis.from_user([known[f"collective_line_{i}"] for i in range(size)])
         sheet.vector("given_collective", [m.value(first) - col("weighted_mean"), *slopes])
     degrees = None if "within_variance" in known else col("degrees_of_freedom")
-    sheet.let("freedom", freedom(col("fitted_risks"), degrees, known_between=not free))
+    sheet.let("t_degrees_of_freedom", t_degrees_of_freedom(col("fitted_risks"), degrees, known_between=not free))
     own_columns = list(sheet.columns)
     segments = sheet.onto(segments, "between_variances").derive("variance_notes", note=joined(*notes))
     return segments.select("structure", *segment, "within_variance", "shortage", "note", "deepest", *own_columns)
 
 
 def _through_the_tree(
-    lines: Lines, segments: Table, segment: Sequence[str], between: Mapping[str, Matrix], known: Known
+    lines: Lines, segments: Table, segment: Sequence[str], between: Mapping[str, Matrix], known: GivenParameters
 ) -> tuple[Table, Matrix]:
     """The risks with each upper level's line, and the error of their parents' lines.
 

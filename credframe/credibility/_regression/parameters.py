@@ -16,7 +16,7 @@ from credframe.engines import Expr, Table, col, open_source, when
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 
 def coefficient_names(regressors: Sequence[str]) -> list[str]:
@@ -36,7 +36,7 @@ def parameter_names(regressors: Sequence[str], *, covariances: bool) -> dict[str
 
 def read_known(
     experience: Experience, regressors: Sequence[str], structure: Any, collective: Any, within: Any, between: Any
-) -> tuple[Known, bool]:
+) -> tuple[GivenParameters, bool]:
     """What is given, and whether that includes covariances."""
     size, values = len(regressors) + 1, dict[str, float]()
     if not (isinstance(collective, str) and collective == "credibility"):
@@ -46,10 +46,10 @@ def read_known(
     if between is not None:
         values |= {f"between_{i}_{k}": each for (i, k), each in given_covariances(between, size).items()}
     if structure is None:
-        return Known(values), between is not None
+        return GivenParameters(values), between is not None
     covariances = parameter_names(regressors, covariances=True)["between_1_0"] in (open_source(structure).types or ())
     columns = parameter_names(regressors, covariances=covariances) | {"within_variance": "within_variance"}
-    return Known(values).replaced_by(experience, structure, columns), covariances
+    return GivenParameters(values).replaced_by(experience, structure, columns), covariances
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,13 @@ def _matrix(entry: Callable[[int, int], Expr], size: int, *, full: bool) -> Matr
 
 
 def find_variances(
-    lines: Lines, segment: Sequence[str], regressors: Sequence[str], known: Known, *, covariances: bool, exact: bool
+    lines: Lines,
+    segment: Sequence[str],
+    regressors: Sequence[str],
+    known: GivenParameters,
+    *,
+    covariances: bool,
+    exact: bool,
 ) -> Table:
     size, sheet = len(regressors) + 1, Sheet()
     basis, free = Basis(size - 1), "collective_line_0" not in known
@@ -88,7 +94,7 @@ def find_variances(
 
 
 def find_structure(
-    lines: Lines, segments: Table, segment: Sequence[str], known: Known, *, covariances: bool, exact: bool
+    lines: Lines, segments: Table, segment: Sequence[str], known: GivenParameters, *, covariances: bool, exact: bool
 ) -> Structure:
     """The collective line that goes with the variances in `segments`."""
     size, sheet, free = len(lines.own), Sheet(), "collective_line_0" not in known
@@ -112,7 +118,12 @@ def find_structure(
 
 
 def within_structure(
-    segments: Table, segment: Sequence[str], regressors: Sequence[str], known: Known, needed: int, *more: bs.Reason
+    segments: Table,
+    segment: Sequence[str],
+    regressors: Sequence[str],
+    known: GivenParameters,
+    needed: int,
+    *more: bs.Reason,
 ) -> Table:
     """`needed` is how many risks must have a line of their own."""
     collinear = [

@@ -10,7 +10,7 @@ from credframe._errors import CredframeError
 from credframe.calendars import periods as calendar
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, native, open_source, when
-from credframe.notes.phrases import note_if, text
+from credframe.notes.phrases import message_if, text
 from credframe.stages.experience import Experience, period_column
 from credframe.stages.given import read_keyed
 
@@ -33,7 +33,7 @@ class Regressors:
             self.line = calendar.time_line(self.rows, experience.segment, dtype)
             if calendar.is_text(dtype):
                 uneven = f"Column {period!r} holds text whose dates are not whole months apart. Cast it to dates."
-                self.line = self.line.guard(note_if(~col("monthly"), uneven))
+                self.line = self.line.guard(message_if(~col("monthly"), uneven))
             self.rows = self.rows.join(self.line, experience.segment, "monthly", how="left")
             monthly, daily = (calendar.in_years("period", dtype, monthly=flag) for flag in (True, False))
             time = when("monthly").then(monthly).otherwise(daily)

@@ -14,7 +14,8 @@ from credframe.credibility._regression.lines import FULL, Basis, Lines
 from credframe.credibility._regression.parameters import Structure, coefficient_names
 from credframe.credibility._regression.points import Regressors
 from credframe.engines import Table, col, lit, when
-from credframe.notes.phrases import joined, negative_premium, note_if
+from credframe.notes.estimates import negative_premium
+from credframe.notes.phrases import joined, message_if
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.intervals import with_interval
 
@@ -56,7 +57,7 @@ def price_lines(risks: Table, lines: Lines, found: Structure, *, exact: bool, ab
     sheet.let("mse", when(usable).then(mse))
     sheet.let("between_variance", m.dot(point, m.apply(found.between, point)))
     nowhere = any_of(entry.is_null() for entry in m.vector_in("point", size - 1))
-    notes = [note_if(nowhere, "The next period cannot be told from these rows. Give at=."), negative_premium()]
+    notes = [message_if(nowhere, "The next period cannot be told from these rows. Give at=."), negative_premium()]
     sheet.let("note", joined(col("note"), *notes, *[barycenter.one_sided(lines)] * (not exact)))
     return sheet.onto(risks, "premiums")
 
@@ -78,8 +79,10 @@ def deliver_lines(design: Regressors, points: pl.DataFrame, priced: Table, param
     )
 
 
-def with_raised(design: Regressors, priced: Table, again: Table, level: float) -> Table:
+def with_stressed(design: Regressors, priced: Table, again: Table, level: float) -> Table:
     """`again` was priced with the variances raised."""
     place = [*design.experience.keys, *(f"point_{i}" for i in range(len(design.columns)))]
-    again = again.select("raised", *place, "freedom", raised_premium=col("premium"), raised_mse=col("mse"))
+    again = again.select(
+        "stressed", *place, "t_degrees_of_freedom", stressed_premium=col("premium"), stressed_mse=col("mse")
+    )
     return with_interval(priced.join(again, place, how="left"), level)

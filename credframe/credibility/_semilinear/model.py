@@ -14,11 +14,11 @@ from credframe.credibility._semilinear.truncation import Truncation, truncated_r
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, when
-from credframe.notes.phrases import note_if
+from credframe.notes.phrases import message_if
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, SHORTAGE, fit
 from credframe.stages.experience import RATIO, Experience, refuse_weight
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 
 MOST_FUNCTIONS = 6
@@ -81,7 +81,11 @@ def semilinear(
     if (columns and truncation is not None) or len(columns) > MOST_FUNCTIONS or len(set(columns)) < len(columns):
         raise CredframeError(f"Give truncation=, or up to {MOST_FUNCTIONS} different columns as functions=. Not both.")
     given = {f"functions_{n}": name for n, name in enumerate(columns, 1)}
-    experience, labels, known = Experience(semilinear, locals(), covariates=given), columns or ["truncated"], Known({})
+    experience, labels, known = (
+        Experience(semilinear, locals(), covariates=given),
+        columns or ["truncated"],
+        GivenParameters({}),
+    )
     segment, size, parameters = experience.segment, len(labels), _parameters(labels)
     if structure is not None:
         common = ["collective", "within_variance", "between_variance", *["truncation"] * (not columns)]
@@ -110,7 +114,7 @@ def semilinear(
             individual=col("mean_0"),
             within_squares=(COUNT * col("spread_0_0")).fill_null(0),
         )
-        priced = with_interval(fit(plain, segment, Known({}), refuse=False).with_raised(priced), level)
+        priced = with_interval(fit(plain, segment, GivenParameters({}), refuse=False).with_stressed(priced), level)
     return experience.deliver(priced, renamed=parameters)
 
 
@@ -125,7 +129,7 @@ def _parameters(labels: Sequence[str]) -> dict[str, str]:
     return found | {f"signal_{i}_0": f"{name}_link" for i, name in enumerate(labels, 1)}
 
 
-def _structure(segments: Table, labels: Sequence[str], known: Known, *, refuse: bool) -> Table:
+def _structure(segments: Table, labels: Sequence[str], known: GivenParameters, *, refuse: bool) -> Table:
     """Add each coordinate's `strength` and its `link` with the ratio. One with no positive signal has no link."""
     size, sheet = len(labels), Sheet()
     stored = {name: known[name] for name in _parameters(labels) if name in known and not name.startswith("usual")}
@@ -150,11 +154,13 @@ def _structure(segments: Table, labels: Sequence[str], known: Known, *, refuse: 
         explained.append(divide(link * link, strength).fill_null(0.0))
     sheet.let("explained", total(explained))
     sheet.let("between_variance", known.get("between_variance", col("signal_0_0").clip(least=col("explained"))))
-    flat = note_if(col("explained") == 0, "The risks differ in these functions no more than chance explains, so z = 0.")
+    flat = message_if(
+        col("explained") == 0, "The risks differ in these functions no more than chance explains, so z = 0."
+    )
     return bs.settle_shortage(sheet.onto(segments, "coordinates"), refuse=refuse, notes=flat)
 
 
-def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, known: Known) -> Table:
+def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, known: GivenParameters) -> Table:
     mix, span, sheet = [m.vector_in(f"mix_{i}", size) for i in range(size)], range(size), Sheet()
     prefixes = ("mix_", "strength_", "link_", "overall_", "noise_", "signal_", "stored_")
     wanted = [

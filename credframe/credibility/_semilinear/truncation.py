@@ -10,13 +10,13 @@ from credframe.algebra.formulas import divide, first_of
 from credframe.credibility._semilinear.moments import COUNT, moments, risk_sums
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.given import Known
+from credframe.stages.given import GivenParameters
 
 Truncation = float | Sequence[float] | Literal["optimal"] | None
 _QUANTILES, MOST_POINTS = (0.5, 0.75, 0.9, 0.95, 0.99), 30
 
 
-def truncated_risks(experience: Experience, truncation: Truncation, known: Known) -> Table:
+def truncated_risks(experience: Experience, truncation: Truncation, known: GivenParameters) -> Table:
     """One row a risk, with the sums of the ratio (0) and the cut ratio (1), and the `truncation`."""
     segment, rows = experience.segment, experience.observations
     if known.stored is not None:
