@@ -8,7 +8,6 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from inspect import Parameter
 from itertools import groupby
 from typing import Any, get_args
 
@@ -20,7 +19,6 @@ from credframe.credibility._bayes.conjugates import conjugate, parameters_of
 from credframe.credibility._bayes.model import Likelihood
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model
-from credframe.reserving._views import methods
 
 KEYS = ("by", "peer", "risk")
 """The arguments that take one column or a list."""
@@ -110,18 +108,20 @@ class Macro:
 
 def macros() -> list[Macro]:
     found = []
-    for model in (catalogue.models("credibility") | methods()).values():
-        parameters, roles = keywords(model.function), model.roles({"method": None})
+    for model in catalogue.models().values():
+        if not model.macro or model.macro.options or model.macro.passes_to:
+            continue
+        parameters = keywords(model.function)
         defaults = {name: each.default for name, each in parameters.items()}
         wanted = [
             name
             for name in parameters
             if name in (*KEYS, *_SWITCHES, *_NUMBERS, *_PRIORS * ("likelihood" in parameters))
-            or (name in _COLUMNS and (name in roles or name == "weights"))
+            or (
+                name in _COLUMNS
+                and (defaults[name] is not None or name in ("ratio", "loss", "claims", *model.macro.columns))
+            )
         ]
-        required = [name for name, default in defaults.items() if default is Parameter.empty]
-        if model.macro or model.runs(defaults) or set(required) - set(wanted):
-            continue
         usual = {
             name: name if name in (*_COLUMNS, "risk") and name not in ("loss", "claims") else None for name in wanted
         }

@@ -18,6 +18,7 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, INTERVAL, LARGE_LOSSES
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit
@@ -27,7 +28,11 @@ from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 
 _GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
-_MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective")
+_MACRO_OPTIONS = {
+    "duplicates": ("error", "sum"),
+    "invalid": ("error", "drop"),
+    "collective": ("credibility", "weighted"),
+}
 
 
 @Model(
@@ -37,7 +42,7 @@ _MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "inva
     reference="Bühlmann and Straub (1970)",
     columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES],
     eager=ITERATIVE,
-    macro=_MACRO,
+    macro=Macro(options=_MACRO_OPTIONS),
 )
 def buhlmann_straub(
     data: Frame,
@@ -83,7 +88,7 @@ def buhlmann_straub(
     columns=[*COMMON, *INTERVAL, COMPLEMENT],
     eager=ITERATIVE,
     parameters_as="buhlmann_straub",
-    macro=[name for name in _MACRO if name != "weight"],
+    macro=Macro(passes_to="buhlmann_straub"),
 )
 def buhlmann(
     data: Frame,

@@ -6,6 +6,7 @@ from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Inval
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import blend, divide
 from credframe.declarations.columns import COMMON, MSE, Column
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Table, col, lit
 from credframe.engines.expressions import cov
@@ -30,6 +31,7 @@ _TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")
         ),
     ],
     reads={"weight": None},
+    macro=Macro(numbers=["h"]),
 )
 def esscher(
     data: Frame,

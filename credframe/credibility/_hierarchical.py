@@ -20,6 +20,7 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError
 from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column, variance
+from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
 from credframe.stages import estimators as bs
 from credframe.stages.experience import Experience
@@ -44,6 +45,7 @@ from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
     ],
     eager=replace(bs.ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
     reads={"levels": "text key"},
+    macro=Macro(switch=ColumnList("levels", "level", lengths=[1, 2, 3, 4], are_keys=True)),
 )
 def hierarchical(
     data: Frame,

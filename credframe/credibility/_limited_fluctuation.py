@@ -9,6 +9,7 @@ from credframe._errors import CredframeError
 from credframe._rules import Rule
 from credframe.algebra.formulas import NO_NUMBER, blend, divide
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
+from credframe.declarations.macro import InputColumn, Macro, Number
 from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.notes.phrases import NO_NOTE, message_if
@@ -19,6 +20,9 @@ from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters
 
 _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
+
+_USUAL_STANDARD = 1082.217381638164
+"""The claims for full credibility at the default probability and tolerance: (1.645 / 0.05)²."""
 
 
 @Model(
@@ -32,6 +36,9 @@ _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
         COMPLEMENT,
     ],
     reads={"claims": "number"},
+    macro=Macro(
+        columns=[InputColumn("claims", otherwise="weight")], numbers=[Number("standard", default=_USUAL_STANDARD)]
+    ),
 )
 def limited_fluctuation(
     data: Frame,

@@ -9,6 +9,7 @@ from credframe._rules import Rule, missing, not_finite
 from credframe.algebra.formulas import blend, credibility_factor, divide
 from credframe.calendars import periods as calendar
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, cov, lit, when
 from credframe.notes.estimates import truncated
@@ -46,6 +47,7 @@ _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
     reads=lambda call: (
         {"weight": None, "period": "period"} if call["method"] == "buhlmann" else dict.fromkeys(_NEXT_VALUES, "number")
     ),
+    macro=Macro(numbers=["loading"]),
 )
 def loaded(
     data: Frame,

@@ -12,6 +12,7 @@ from credframe.algebra.formulas import Moments, any_of, count_if, divide
 from credframe.algebra.matrices import Products, Sheet
 from credframe.algebra.vectors import Evidence, estimate_collective, given_covariances, given_vector
 from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
+from credframe.declarations.macro import ColumnList, InputColumn, Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, coalesce, col, lit, open_source, when
 from credframe.notes.estimates import negative_premium, truncated
@@ -45,6 +46,7 @@ MOST_RATIOS = 7
         *(replace(column, name=f"{{}}_{column.name}") for column in INTERVAL),
     ],
     reads={"ratios": "number", "weights": "number"},
+    macro=Macro(columns=[InputColumn("weights", otherwise=1)], switch=ColumnList("ratios", "ratio", lengths=[2, 3])),
 )
 def multidimensional(
     data: Frame,

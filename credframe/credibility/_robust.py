@@ -5,6 +5,7 @@ from typing import Any
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
 from credframe.algebra.formulas import divide
 from credframe.declarations.columns import COMMON, INTERVAL, Column
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
 from credframe.stages.estimators import fit
@@ -33,6 +34,7 @@ _MARGIN = 1e-12
             parameter=True,
         ),
     ],
+    macro=Macro(),
 )
 def robust(
     data: Frame,

@@ -6,6 +6,7 @@ from inspect import signature
 from typing import Any, TypeVar
 
 from credframe.declarations.columns import PRIOR_POWER, Column
+from credframe.declarations.macro import Macro
 from credframe.declarations.shared import Role, completed_docstring, shared_arguments
 
 Call = Mapping[str, Any]
@@ -43,7 +44,7 @@ class Model:
     eager: Eager | None = None
     reads: Mapping[str, Role | None] | Callable[[Call], Mapping[str, Role | None]] = field(default_factory=dict)
     """How to read from a file the columns that its own arguments name. None: that column is not used."""
-    macro: Sequence[str] = ()
+    macro: Macro | None = None
     """The arguments of its DuckDB and dbt macros, if it has them."""
     parameters_as: str = ""
     """Another model, if its parameters mean the same."""

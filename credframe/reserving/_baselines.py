@@ -3,6 +3,7 @@
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
 from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.notes.phrases import figure, joined, message_if
@@ -19,6 +20,7 @@ from credframe.reserving._triangle import VOLUME, Triangle
     title="Chain ladder",
     method="The ultimate is the losses so far, divided by the share expected to have developed.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE, MACK],
+    macro=Macro(),
 )
 def chain_ladder(
     data: Frame,
@@ -60,6 +62,7 @@ def chain_ladder(
     method="The prior ultimate is the loss ratio times the volume.",
     columns=ON_VOLUME,
     reads={"loss_ratio": "number"},
+    macro=Macro(numbers=["loss_ratio"]),
 )
 def bornhuetter_ferguson(
     data: Frame,
@@ -101,6 +104,7 @@ def bornhuetter_ferguson(
     title="Cape Cod",
     method="That loss ratio is all losses so far, over the volume that has developed so far.",
     columns=ON_VOLUME,
+    macro=Macro(),
 )
 def cape_cod(
     data: Frame,
@@ -138,6 +142,7 @@ def cape_cod(
     method="The older the origin, the more its own losses count.",
     columns=ON_VOLUME,
     reads={"loss_ratio": "number"},
+    macro=Macro(numbers=["loss_ratio"]),
 )
 def benktander(
     data: Frame,

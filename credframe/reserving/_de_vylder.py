@@ -7,6 +7,7 @@ from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid,
 from credframe.algebra.formulas import Moments, beyond_rounding, count_if, divide
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import MSE, Column, variance
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.notes.phrases import joined
@@ -41,6 +42,7 @@ NO_LEVEL = "the stored structure has no level for it"
     reference="Mack (1990)",
     columns=[*LEVELS, *RANGE],
     eager=ITERATIVE,
+    macro=Macro(),
 )
 def de_vylder_mack(
     data: Frame,
@@ -86,6 +88,7 @@ def de_vylder_mack(
     reference="De Vylder (1982)",
     columns=[*LEVELS, *RANGE],
     eager=ITERATIVE,
+    macro=Macro(),
 )
 def de_vylder(
     data: Frame,

@@ -5,6 +5,7 @@ from typing import Literal
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, choice
 from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
@@ -21,6 +22,7 @@ Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
     method="The pattern is each lag's losses over the volume of the origins that have reached it.",
     reference="Hürlimann (2009)",
     columns=ON_VOLUME,
+    macro=Macro(),
 )
 def hurlimann(
     data: Frame,

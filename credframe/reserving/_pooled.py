@@ -5,6 +5,7 @@ from dataclasses import replace
 from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.reserving._borrowing import pooled_reserves
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
@@ -26,6 +27,7 @@ _CASE = Column("case_reserve", "The latest incurred less paid.", optional=True)
     reference="Gisler and Wüthrich (2008)",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE],
     reads={"incurred": None, "volume": None},
+    macro=Macro(),
 )
 def credible_chain_ladder(
     data: Frame,
@@ -74,6 +76,7 @@ def credible_chain_ladder(
     reference="Benktander (1976) and Gluck (1997)",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, *RANGE],
     reads={"incurred": None},
+    macro=Macro(),
 )
 def credible_benktander(
     data: Frame,
@@ -118,6 +121,7 @@ def credible_benktander(
     method="At each step a credible share of the case reserves is paid, and a credible share stays open.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, _CASE, *RANGE],
     reads={"volume": None},
+    macro=Macro(),
 )
 def case_development(
     data: Frame,
@@ -163,6 +167,7 @@ def case_development(
     title="Blend of pooled methods",
     method="Three quarters are case development, and one quarter credible Benktander.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, _CASE, *RANGE],
+    macro=Macro(columns=["incurred"]),
 )
 def blend(
     data: Frame,

@@ -7,6 +7,7 @@ from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame,
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.credibility._bayes.conjugates import Conjugate, conjugate
+from credframe.credibility._bayes.macro import BAYES_MACRO
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
@@ -35,6 +36,7 @@ Likelihood = Literal[
         "Leave out level=, and take the quantiles of the posterior's parameters.",
         when=lambda call: call["level"] is not None and call["likelihood"] != "normal",
     ),
+    macro=BAYES_MACRO,
 )
 def bayes(
     data: Frame,

@@ -11,6 +11,7 @@ from credframe.credibility._regression.parameters import find_structure, find_va
 from credframe.credibility._regression.points import Regressors, read_experience
 from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_stressed
 from credframe.declarations.columns import COMMON, COVARIANCE, INTERVAL, Column, variance
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table
 from credframe.stages.experience import RATIO
@@ -50,6 +51,7 @@ Method = Literal["diagonal", "barycenter", "hachemeister"]
         when=lambda call: call["method"] == "hachemeister" and call["structure"] is call["between_variance"] is None,
     ),
     reads={"regressors": "number", "period": "period"},
+    macro=Macro(period_is_time=True),
 )
 def regression(
     data: Frame,

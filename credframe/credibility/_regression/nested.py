@@ -18,6 +18,7 @@ from credframe.credibility._regression.parameters import Structure, parameter_na
 from credframe.credibility._regression.points import Regressors, read_experience
 from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_stressed
 from credframe.declarations.columns import Column, variance
+from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Table, col, lit, open_source, when
 from credframe.notes.phrases import joined
@@ -44,6 +45,7 @@ _OWN = ("level_variance", "{}_slope_variance")
     ],
     charts=("regression_lines",),
     reads={"levels": "text key", "regressors": "number", "period": "period"},
+    macro=Macro(switch=ColumnList("levels", "level", lengths=[1, 2, 3, 4], are_keys=True), period_is_time=True),
 )
 def hierarchical_regression(
     data: Frame,

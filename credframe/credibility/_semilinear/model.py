@@ -12,6 +12,7 @@ from credframe.credibility._semilinear.coordinates import with_coordinates
 from credframe.credibility._semilinear.moments import COUNT, moments, risk_sums
 from credframe.credibility._semilinear.truncation import Truncation, truncated_risks, with_counts
 from credframe.declarations.columns import COMMON, INTERVAL, Column
+from credframe.declarations.macro import Macro
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, when
 from credframe.notes.phrases import message_if
@@ -42,6 +43,7 @@ MOST_FUNCTIONS = 6
         "A mixture of three or more functions", when=lambda call: len(names("functions", call["functions"])) > 2
     ),
     reads={"functions": "number", "weight": None},
+    macro=Macro(numbers=["truncation"]),
 )
 def semilinear(
     data: Frame,
