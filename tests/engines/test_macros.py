@@ -9,41 +9,36 @@ import subprocess
 from itertools import product
 
 import duckdb
-import macro_bodies
 import polars as pl
 import pytest
+from macros import for_duckdb
+from macros.arguments import all_macros
 from models import EXPERIENCE
-from support import ROOT, same, table
+from support import ROOT, close, histories, same, table
 
 import credframe
 from credframe import credibility, reserving
+from credframe.declarations import catalogue
+from credframe.declarations.macro import Macro
 
 ROWS = EXPERIENCE.with_columns(book=pl.format("a / {}", pl.col("line")))
 TRIANGLES = table("pooled_triangles").rename({"paid": "loss"}).with_columns(group=pl.col("company") // 3, line=1)
 NUMBERS = {"tail": 1.05, "loading": 0.01, "h": 0.001, "truncation": 400, "standard": 500, "loss_ratio": 0.7}
 LISTED = {"levels": ["zone", "risk"], "ratios": ["ratio", "other"], "cumulative": True, "incurred": "incurred"}
+KEYS = {"risk": ["zone", "make"], "peer": ["group", "company"]}
+MACROS = {macro.name: macro for macro in all_macros()}
+NAMES = list(MACROS)
 
 
 def call_of(name):
-    macro = next((each for each in macro_bodies.macros() if each.name == name), None)
-    taken = macro.defaults if macro else ["risk"]
-    given = {
-        key: value
-        for key, value in (NUMBERS | LISTED | {"risk": ["zone", "make"], "peer": ["group", "company"]}).items()
-        if key in taken
-    }
-    given |= {"likelihood": "normal", "mean": -3, "sd": 40, "likelihood_sd": 90} if name == "bayes" else {}
-    if hasattr(reserving, name):
-        return (
-            getattr(reserving, name),
-            "triangles",
-            TRIANGLES,
-            given | ({} if "peer" in given else {"by": ["line", "company"]}),
-        )
-    return getattr(credibility, name), "experience", ROWS, given | {"by": ["line", "book"]}
-
-
-NAMES = ["buhlmann_straub", "buhlmann", *(macro.name for macro in macro_bodies.macros())]
+    given = {key: value for key, value in (NUMBERS | LISTED | KEYS).items() if key in MACROS[name].arguments}
+    if name == "bayes":
+        given |= {"likelihood": "normal", "mean": -3, "sd": 40, "likelihood_sd": 90}
+    if hasattr(credibility, name):
+        return getattr(credibility, name), "experience", ROWS, given | {"by": ["line", "book"]}
+    if "peer" not in given:
+        given["by"] = ["line", "company"]
+    return getattr(reserving, name), "triangles", TRIANGLES, given
 
 
 def check(found, model, rows, arguments):
@@ -112,6 +107,36 @@ def test_the_bayes_macro(connection, likelihood, value):
 def test_a_macro_refuses(connection, call, phrase):
     with pytest.raises(duckdb.Error, match=phrase):
         connection.sql(f"FROM {call}").fetchall()
+
+
+def declare_the_guides_model(monkeypatch, macro):
+    """Make the model of docs/architecture.md the only one, with this macro."""
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    (source,) = re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)
+    module = {"__name__": "credframe.credibility._whitney"}
+    exec(source, module)
+    model = module["whitney"].declaration
+    model.macro = macro
+    monkeypatch.setattr(catalogue, "models", lambda: {"whitney": model})
+
+
+def test_a_new_model_gets_the_macro_that_it_declares(monkeypatch):
+    declare_the_guides_model(monkeypatch, Macro(numbers=["constant"]))
+    connection = duckdb.connect()
+    connection.execute(for_duckdb.script())
+    connection.register("few", histories(A=[1, 3, 2, 4], B=[7, 5, 9, 8]).to_arrow())
+
+    found = connection.sql("FROM whitney('few', constant := 4) ORDER BY risk").pl()
+    close(found["premium"], [(2.5 + 4.875) / 2, (7.25 + 4.875) / 2])  # z = 4 / (4 + 4)
+    close(connection.sql("FROM whitney('few')").pl()["z"], [4 / 104, 4 / 104])  # the function's default is 100
+    with pytest.raises(duckdb.Error, match="constant takes a number above 0"):
+        connection.sql("FROM whitney('few', constant := 0)")
+
+
+def test_a_macro_may_not_declare_an_argument_that_its_function_lacks(monkeypatch):
+    declare_the_guides_model(monkeypatch, Macro(numbers=["konstant"]))
+    with pytest.raises(ValueError, match=r"whitney declares \['konstant'\]"):
+        for_duckdb.script()
 
 
 def test_the_dbt_macros_and_tests(tmp_path):
