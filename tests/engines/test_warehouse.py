@@ -18,7 +18,8 @@ from support import ROOT, close, expected, hachemeister, same
 import credframe
 from credframe import CredframeError, diagnostics, pricing, reserving, simulate, to_sql
 from credframe.credibility import buhlmann, buhlmann_straub
-from credframe.engines import col, dialects
+from credframe.engines import col
+from credframe.engines.sql import dialects
 from credframe.engines.sql.expressions import translate
 
 PREMIUMS = expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"]
