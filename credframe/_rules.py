@@ -1,9 +1,8 @@
-"""Row rules as Pandera checks that can also travel inside a query."""
+"""The rules that a row must keep, as Pandera checks that can also travel inside a query."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import starmap
 from typing import Any
 
 import pandera.polars as pa
@@ -11,20 +10,36 @@ import polars as pl
 
 from credframe.engines import Expr, col, lit, native
 
+EARLIER_ORIGINS = "[Pp]rior|PRIOR|[Ee]arlier|EARLIER|[Bb]efore|[Oo]lder|^[Pp]re[- ]?[0-9]|^<"
+"""Matches the label of a row that stands for all origins before a triangle's first."""
+
+_REMEDY_FOR_A_BLANK = (
+    'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": '
+    "but dropping claim-free rows raises the premiums."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """One thing that a row may not have. Two rules are equal if they have the same words and the same expression."""
+
     name: str
     broken: Expr
+    """True on a row that breaks the rule."""
     problem: str
     """Completes "3 rows have ...". A column in braces stands for the user's name of it."""
     remedy: str = 'Correct the data, or pass invalid="drop" to leave such rows out.'
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Rule):
+            return NotImplemented
+        # `==` between two expressions builds a third, so they are compared by identity.
+        if self.broken is not other.broken:
+            return False
+        return self.name == other.name and self.problem == other.problem and self.remedy == other.remedy
 
-_BLANK = (
-    'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": '
-    "but dropping claim-free rows raises the premiums."
-)
+    def __hash__(self) -> int:
+        return hash((self.name, id(self.broken), self.problem, self.remedy))
 
 
 def missing(column: str) -> Expr:
@@ -35,8 +50,12 @@ def not_finite(column: str) -> Expr:
     return col(column).is_null() | ~col(column).is_finite()
 
 
-def _holds(rule: Rule, data: Any) -> Any:
-    return data.lazyframe.select(holds=native(~rule.broken.fill_null(False)))
+def is_observed(weight: str | None) -> Expr:
+    """A row is an observation if its weight is positive. Without a weight, every row is one."""
+    if not weight:
+        return lit(True)
+    # NaN is ruled out by name, because some engines hold it to be greater than zero.
+    return (col(weight) > 0) & ~col(weight).is_nan()
 
 
 def table_schema(
@@ -47,33 +66,42 @@ def table_schema(
     unique: Sequence[str] = (),
     optional: Sequence[str] = (),
 ) -> pa.DataFrameSchema:
-    """Keys may have any type but no null, unless `optional`; numbers are anything that casts to a float."""
-    described = tuple((rule.name, rule.broken, rule.problem, rule.remedy) for rule in rules)
-    return _schema(name, tuple(keys), tuple(numbers), described, tuple(unique), tuple(optional))
+    """The schema of a table of keys and numbers.
+
+    A key may have any type. It may not be null, unless it is `optional`. A number is anything that casts to a float.
+    """
+    return _cached_schema(name, tuple(keys), tuple(numbers), tuple(rules), tuple(unique), tuple(optional))
 
 
-@lru_cache  # building one takes a tenth of a small call
-def _schema(
+@lru_cache  # Building a schema takes a tenth of a small call.
+def _cached_schema(
     name: str,
     keys: tuple[str, ...],
     numbers: tuple[str, ...],
-    rules: tuple[tuple[str, Expr, str, str], ...],
+    rules: tuple[Rule, ...],
     unique: tuple[str, ...],
     optional: tuple[str, ...],
 ) -> pa.DataFrameSchema:
-    plain = {column: column for column in (*keys, *optional, *numbers)}
-    checks = [
-        pa.Check(
-            partial(_holds, rule),
-            name=rule.name,
-            error=f"No row may have {rule.problem.format_map(plain)}.",
-            statistics={"rule": rule},
-        )
-        for rule in starmap(Rule, rules)
-    ]
-    columns = {key: pa.Column(nullable=key in optional) for key in (*keys, *optional)}
-    columns |= {number: pa.Column(pl.Float64, nullable=True, coerce=True) for number in numbers}
+    columns = {}
+    for key in (*keys, *optional):
+        columns[key] = pa.Column(nullable=key in optional)
+    for number in numbers:
+        columns[number] = pa.Column(pl.Float64, nullable=True, coerce=True)
+    checks = [_as_check(rule, columns) for rule in rules]
     return pa.DataFrameSchema(columns, checks=checks, unique=list(unique) or None, name=name)
+
+
+def _as_check(rule: Rule, columns: Iterable[str]) -> pa.Check:
+    """The rule as a Pandera check. The check carries the rule, so that `rules_of` can take it out again."""
+    problem = rule.problem.format_map({column: column for column in columns})
+    return pa.Check(
+        partial(_rows_that_keep, rule), name=rule.name, error=f"No row may have {problem}.", statistics={"rule": rule}
+    )
+
+
+def _rows_that_keep(rule: Rule, data: Any) -> Any:
+    holds = ~rule.broken.fill_null(False)
+    return data.lazyframe.select(holds=native(holds))
 
 
 def numbers_of(schema: pa.DataFrameSchema) -> list[str]:
@@ -82,37 +110,72 @@ def numbers_of(schema: pa.DataFrameSchema) -> list[str]:
 
 def rules_of(schema: pa.DataFrameSchema) -> list[Rule]:
     """All that the schema demands of a row. Pandera itself checks no values on a lazy table."""
-    required = [name for name, column in schema.columns.items() if not column.nullable]
-    keys = [Rule(f"missing_{name}", col(name).is_null(), f"a missing key in column {{{name}}}") for name in required]
-    return [*keys, *(check.statistics["rule"] for check in schema.checks)]
+    required_keys = [name for name, column in schema.columns.items() if not column.nullable]
+    key_rules = [_key_is_present(name) for name in required_keys]
+    other_rules = [check.statistics["rule"] for check in schema.checks]
+    return [*key_rules, *other_rules]
 
 
-def _measure_rules(value: str, weight: str | None, *, amount: bool = False) -> list[Rule]:
+def _in_column(name: str) -> str:
+    """Such as `in column {loss}`, with a blank for the user's name of the column."""
+    return "in column {" + name + "}"
+
+
+def _key_is_present(key: str) -> Rule:
+    return Rule(f"missing_{key}", col(key).is_null(), f"a missing key {_in_column(key)}")
+
+
+def _measure_rules(value: str, weight: str | None) -> list[Rule]:
+    """The rules on a ratio or a loss, and on its weight. NaN counts as missing."""
+    no_finite_value = f"a missing, NaN or infinite value {_in_column(value)}"
     if weight is None:
-        return [
-            Rule(
-                f"finite_{value}", not_finite(value), f"a missing, NaN or infinite value in column {{{value}}}", _BLANK
-            )
-        ]
-    w, in_value, in_weight = col(weight), f"in column {{{value}}}", f"in column {{{weight}}}"
-    # NaN counts as missing. It is ruled out by name, because some engines hold it to be greater than zero.
-    rules = [
-        Rule(f"{value}_has_weight", missing(weight) & ~missing(value), f"a value {in_value} but no weight {in_weight}"),
-        Rule(f"valid_{weight}", (w < 0) | (~w.is_finite() & ~w.is_nan()), f"a negative or infinite weight {in_weight}"),
-        Rule(
-            f"finite_{value}",
-            (w > 0) & ~w.is_nan() & not_finite(value),
-            f"a missing, NaN or infinite value {in_value} with a positive weight",
-            _BLANK,
-        ),
-    ]
-    unexposed = (w == 0) & (col(value) != 0) & ~col(value).is_nan()
-    exposed = Rule("loss_has_exposure", unexposed, f"a loss {in_value} with a weight of zero {in_weight}")
-    return [*rules, exposed] if amount else rules
+        return [Rule(f"finite_{value}", not_finite(value), no_finite_value, _REMEDY_FOR_A_BLANK)]
+
+    value_has_weight = Rule(
+        name=f"{value}_has_weight",
+        broken=missing(weight) & ~missing(value),
+        problem=f"a value {_in_column(value)} but no weight {_in_column(weight)}",
+    )
+    weight_is_infinite = ~col(weight).is_finite() & ~col(weight).is_nan()
+    weight_is_valid = Rule(
+        name=f"valid_{weight}",
+        broken=(col(weight) < 0) | weight_is_infinite,
+        problem=f"a negative or infinite weight {_in_column(weight)}",
+    )
+    value_is_finite = Rule(
+        name=f"finite_{value}",
+        broken=is_observed(weight) & not_finite(value),
+        problem=f"{no_finite_value} with a positive weight",
+        remedy=_REMEDY_FOR_A_BLANK,
+    )
+    return [value_has_weight, weight_is_valid, value_is_finite]
 
 
-def is_observed(weight: str | None) -> Expr:
-    return (col(weight) > 0) & ~col(weight).is_nan() if weight else lit(True)
+def _loss_has_exposure(weight: str) -> Rule:
+    return Rule(
+        name="loss_has_exposure",
+        broken=(col(weight) == 0) & (col("loss") != 0) & ~col("loss").is_nan(),
+        problem=f"a loss {_in_column('loss')} with a weight of zero {_in_column(weight)}",
+    )
+
+
+def _covariate_rule(covariate: str, weight: str | None) -> Rule:
+    if covariate == "prior":
+        return Rule(
+            name="positive_prior",
+            broken=is_observed(weight) & (not_finite("prior") | (col("prior") <= 0)),
+            problem="a prior that is missing, infinite or not positive in column {prior}",
+        )
+    return Rule(
+        name=f"finite_{covariate}",
+        broken=is_observed(weight) & not_finite(covariate),
+        problem=f"a missing, NaN or infinite value {_in_column(covariate)}",
+    )
+
+
+def _unique_keys(keys: Sequence[str]) -> Sequence[str]:
+    """Without a period, a risk may have any number of rows."""
+    return keys if "period" in keys else ()
 
 
 def experience_schema(
@@ -123,53 +186,46 @@ def experience_schema(
     rules: Iterable[Rule] = (),
     optional: Sequence[str] = (),
 ) -> pa.DataFrameSchema:
-    """`covariates` are further numbers that every observation needs, such as a prior or a regressor."""
-    needed = [
-        Rule(
-            "positive_prior",
-            is_observed(weight) & (not_finite(name) | (col(name) <= 0)),
-            "a prior that is missing, infinite or not positive in column {prior}",
-        )
-        if name == "prior"
-        else Rule(
-            f"finite_{name}",
-            is_observed(weight) & not_finite(name),
-            f"a missing, NaN or infinite value in column {{{name}}}",
-        )
-        for name in covariates
-    ]
-    return table_schema(
-        "loss_experience" if value == "loss" else "experience",
-        keys,
-        [value, *([weight] if weight else []), *covariates, *optional],
-        [*_measure_rules(value, weight, amount=value == "loss"), *needed, *rules],
-        unique=keys if "period" in keys else (),
-    )
+    """The schema of a table with one ratio, or one loss, on each row.
+
+    `covariates` are further numbers that every observation needs, such as a prior or a regressor.
+    `optional` are further numbers that may be missing.
+    """
+    all_rules = _measure_rules(value, weight)
+    if value == "loss" and weight is not None:
+        all_rules.append(_loss_has_exposure(weight))
+    all_rules += [_covariate_rule(covariate, weight) for covariate in covariates]
+    all_rules += rules
+
+    name = "loss_experience" if value == "loss" else "experience"
+    measure = [value, weight] if weight else [value]
+    numbers = [*measure, *covariates, *optional]
+    return table_schema(name, keys, numbers, all_rules, unique=_unique_keys(keys))
 
 
 def components_schema(keys: Sequence[str], measures: Mapping[str, str | None]) -> pa.DataFrameSchema:
-    """Several ratios on one row, each with its own weight."""
-    rules = [rule for value, weight in measures.items() for rule in _measure_rules(value, weight)]
-    numbers = [*measures, *filter(None, measures.values())]
-    return table_schema("components", keys, numbers, rules, unique=keys if "period" in keys else ())
+    """The schema of a table with several ratios on each row. `measures` maps each ratio to its weight."""
+    rules = []
+    for ratio, weight in measures.items():
+        rules += _measure_rules(ratio, weight)
+    weights = [weight for weight in measures.values() if weight]
+    return table_schema("components", keys, [*measures, *weights], rules, unique=_unique_keys(keys))
+
+
+def _is_not_infinite(number: str) -> Rule:
+    return Rule(f"finite_{number}", ~missing(number) & not_finite(number), f"an infinite value {_in_column(number)}")
 
 
 def triangle_schema(
     keys: Sequence[str], numbers: Sequence[str], rules: Iterable[Rule] = (), development: str = "period"
 ) -> pa.DataFrameSchema:
-    finite = [
-        Rule(f"finite_{name}", ~missing(name) & not_finite(name), f"an infinite value in column {{{name}}}")
-        for name in numbers
-    ]
+    """The schema of a table with one row an origin and development."""
     # An origin with no claims yet comes from a left join: its one row has neither a loss nor a development.
-    placed = Rule(
-        "loss_has_development",
-        col(development).is_null() & ~missing("loss"),
-        f"a loss in column {{loss}} but no development in column {{{development}}}",
+    loss_has_development = Rule(
+        name="loss_has_development",
+        broken=col(development).is_null() & ~missing("loss"),
+        problem=f"a loss {_in_column('loss')} but no development {_in_column(development)}",
     )
-    rules = [placed, *finite, *rules]
-    return table_schema("triangle", keys, numbers, rules, unique=[*keys, development], optional=[development])
-
-
-EARLIER_ORIGINS = "[Pp]rior|PRIOR|[Ee]arlier|EARLIER|[Bb]efore|[Oo]lder|^[Pp]re[- ]?[0-9]|^<"
-"""The label of a row that stands for all origins before a triangle's first."""
+    number_rules = [_is_not_infinite(number) for number in numbers]
+    all_rules = [loss_has_development, *number_rules, *rules]
+    return table_schema("triangle", keys, numbers, all_rules, unique=[*keys, development], optional=[development])

@@ -33,91 +33,112 @@ __all__ = [
     "TRIANGLE",
 ]
 
+_NOT_NEGATIVE = pa.Check.ge(0)
+_FROM_0_TO_1 = pa.Check.in_range(0, 1)
+_AT_LEAST_MINUS_100_PERCENT = pa.Check.ge(-1)
+_NOTE = pa.Column(pl.String, nullable=True)
 
-def _number(*checks: pa.Check, nullable: bool = True) -> pa.Column:
-    return pa.Column(pl.Float64, list(checks), nullable=nullable)
+
+def _number(*checks: pa.Check) -> pa.Column:
+    return pa.Column(pl.Float64, list(checks), nullable=False)
 
 
-# Copies, so that a change that a user makes to one does not reach the models.
+def _number_or_null(*checks: pa.Check) -> pa.Column:
+    return pa.Column(pl.Float64, list(checks), nullable=True)
+
+
+# The tables that go in. Each is a copy, so that a change that a user makes to it does not reach the models.
+
 EXPERIENCE = deepcopy(experience_schema(["risk", "period"], "ratio", "weight"))
 """One row a risk and period, with an observed ratio."""
 
 LOSS_EXPERIENCE = deepcopy(experience_schema(["risk", "period"], "loss", "weight"))
 """One row a risk and period, with an amount that is divided by the weight."""
 
+TRIANGLE = deepcopy(triangle_schema(["origin"], ["loss", "volume"], development="development"))
+"""One row an origin and development period."""
+
+# The tables that come out.
+
 PREMIUMS = pa.DataFrameSchema(
     {
-        "periods": pa.Column(pl.Int64, pa.Check.ge(0)),
-        "weight": _number(pa.Check.ge(0), nullable=False),
-        "individual": _number(),
-        "z": _number(pa.Check.in_range(0, 1), nullable=False),
-        "collective": _number(),
-        "premium": _number(),
-        "mse": _number(pa.Check.ge(0)),
-        "within_variance": _number(pa.Check.ge(0)),
-        "between_variance": _number(pa.Check.ge(0)),
-        "note": pa.Column(pl.String, nullable=True),
+        "periods": pa.Column(pl.Int64, _NOT_NEGATIVE),
+        "weight": _number(_NOT_NEGATIVE),
+        "individual": _number_or_null(),
+        "z": _number(_FROM_0_TO_1),
+        "collective": _number_or_null(),
+        "premium": _number_or_null(),
+        "mse": _number_or_null(_NOT_NEGATIVE),
+        "within_variance": _number_or_null(_NOT_NEGATIVE),
+        "between_variance": _number_or_null(_NOT_NEGATIVE),
+        "note": _NOTE,
     },
     name="premiums",
 )
 """The columns that follow the keys in a Bühlmann-Straub result."""
 
-TRIANGLE = deepcopy(triangle_schema(["origin"], ["loss", "volume"], development="development"))
-"""One row an origin and development period."""
-
 RESERVES = pa.DataFrameSchema(
     {
-        "latest": _number(nullable=False),
-        "z": _number(),
-        "reserve": _number(),
-        "ultimate": _number(),
-        "note": pa.Column(pl.String, nullable=True),
+        "latest": _number(),
+        "z": _number_or_null(),
+        "reserve": _number_or_null(),
+        "ultimate": _number_or_null(),
+        "note": _NOTE,
     },
     name="reserves",
 )
 """The columns that every reserving method gives, after the keys."""
 
-
-_NOTE, _NOT_NEGATIVE, _SHARE = pa.Column(pl.String, nullable=True), pa.Check.ge(0), pa.Check.in_range(0, 1)
 _RATE_TABLE = {
     "term": pa.Column(pl.String),
-    "weight": _number(_NOT_NEGATIVE, nullable=False),
-    "z": _number(_SHARE, nullable=False),
-    "relativity": _number(_NOT_NEGATIVE, nullable=False),
-    "base": _number(_NOT_NEGATIVE, nullable=False),
+    "weight": _number(_NOT_NEGATIVE),
+    "z": _number(_FROM_0_TO_1),
+    "relativity": _number(_NOT_NEGATIVE),
+    "base": _number(_NOT_NEGATIVE),
     "note": _NOTE,
 }
 
 TARIFF = pa.DataFrameSchema(
-    _RATE_TABLE | {name: _number(_NOT_NEGATIVE) for name in ("individual", "within_variance", "between_variance")},
+    {
+        **_RATE_TABLE,
+        "individual": _number_or_null(_NOT_NEGATIVE),
+        "within_variance": _number_or_null(_NOT_NEGATIVE),
+        "between_variance": _number_or_null(_NOT_NEGATIVE),
+    },
     name="tariff",
 )
-"""The result of `credibility.multiplicative`, bar its factors."""
+"""The result of `credibility.multiplicative`, without its factors."""
 
-RELATIVITIES = pa.DataFrameSchema(_RATE_TABLE | {"unseen": _number(_NOT_NEGATIVE)}, name="relativities")
-"""That of `pricing.relativities`."""
+RELATIVITIES = pa.DataFrameSchema({**_RATE_TABLE, "unseen": _number_or_null(_NOT_NEGATIVE)}, name="relativities")
+"""The result of `pricing.relativities`, without its factors."""
 
 PRICED = pa.DataFrameSchema(
-    {"premium": _number(), "expected_loss": pa.Column(pl.Float64, nullable=True, required=False), "note": _NOTE},
+    {
+        "premium": _number_or_null(),
+        "expected_loss": pa.Column(pl.Float64, nullable=True, required=False),
+        "note": _NOTE,
+    },
     name="priced",
 )
-"""What `pricing.price` adds."""
+"""The columns that `pricing.price` adds."""
 
 REVISION = pa.DataFrameSchema(
     {
-        "indicated_change": _number(pa.Check.ge(-1)),
-        "off_balance": _number(_NOT_NEGATIVE, nullable=False),
-        "rate": _number(_NOT_NEGATIVE, nullable=False),
-        "change": _number(pa.Check.ge(-1)),
+        "indicated_change": _number_or_null(_AT_LEAST_MINUS_100_PERCENT),
+        "off_balance": _number(_NOT_NEGATIVE),
+        "rate": _number(_NOT_NEGATIVE),
+        "change": _number_or_null(_AT_LEAST_MINUS_100_PERCENT),
         "limited": pa.Column(pl.Boolean),
     },
     name="revision",
 )
-"""What `pricing.revise` adds."""
+"""The columns that `pricing.revise` adds."""
 
 MOVEMENT = pa.DataFrameSchema(
     {
-        **{name: _number() for name in ("old_premium", "new_premium", "change")},
+        "old_premium": _number_or_null(),
+        "new_premium": _number_or_null(),
+        "change": _number_or_null(),
         "^from_.+$": pa.Column(pl.Float64, nullable=True, regex=True),
         "note": _NOTE,
     },
@@ -126,31 +147,36 @@ MOVEMENT = pa.DataFrameSchema(
 """The result of `pricing.movement`, after its keys."""
 
 MODS = pa.DataFrameSchema(
-    {name: _number(nullable=False) for name in ("expected", "primary", "excess", "mod")}, name="mods"
+    {"expected": _number(), "primary": _number(), "excess": _number(), "mod": _number()}, name="mods"
 )
-"""That of `pricing.experience_mod`."""
+"""The result of `pricing.experience_mod`, after its keys."""
 
 SCORES = pa.DataFrameSchema(
     {
-        "deviance": _number(),
-        "gini": _number(),
-        "efficiency": _number(_NOT_NEGATIVE),
-        "balance": _number(),
+        "deviance": _number_or_null(),
+        "gini": _number_or_null(),
+        "efficiency": _number_or_null(_NOT_NEGATIVE),
+        "balance": _number_or_null(),
         "note": _NOTE,
     },
     name="scores",
 )
-"""That of `diagnostics.score`."""
+"""The result of `diagnostics.score`, after its keys."""
 
 LIFT = pa.DataFrameSchema(
-    {"group": pa.Column(pl.Int64, pa.Check.ge(1))}
-    | {name: _number() for name in ("weight", "actual", "predicted", "before", "after")},
+    {
+        "group": pa.Column(pl.Int64, pa.Check.ge(1)),
+        "weight": _number_or_null(),
+        "actual": _number_or_null(),
+        "predicted": _number_or_null(),
+        "before": _number_or_null(),
+        "after": _number_or_null(),
+    },
     name="lift",
 )
-"""That of `diagnostics.lift`."""
+"""The result of `diagnostics.lift`."""
 
 SCALE = pa.DataFrameSchema(
-    {"level": pa.Column(pl.Int64), "share": _number(_NOT_NEGATIVE, nullable=False), "relativity": _number()},
-    name="scale",
+    {"level": pa.Column(pl.Int64), "share": _number(_NOT_NEGATIVE), "relativity": _number_or_null()}, name="scale"
 )
-"""That of `pricing.bonus_malus`."""
+"""The result of `pricing.bonus_malus`."""
