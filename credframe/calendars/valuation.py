@@ -7,21 +7,54 @@ from credframe._errors import CredframeError
 
 Valuation = int | str | date | None
 
+_PERIOD = re.compile(
+    r"""
+    (?P<year>[0-9]{1,4})                                # 2024
+    (?:
+        /[0-9]{2}                                       # 2024/25
+      | [- ]?(?P<unit>[QH])(?P<number>[1-4])            # 2024Q4 or 2024H2
+      | -(?P<month>[0-9]{2})(?:-(?P<day>[0-9]{2}))?     # 2024-12 or 2024-12-31
+    )?
+    """,
+    re.VERBOSE,
+)
+_MONTHS_IN_UNIT = {"Q": 3, "H": 6}
+
 
 def last_day(year: int, month: int) -> date:
-    return date(year + month // 12, month % 12 + 1, 1) - timedelta(1)
+    """The last day of the month."""
+    if month == 12:
+        first_of_next_month = date(year + 1, 1, 1)
+    else:
+        first_of_next_month = date(year, month + 1, 1)
+    return first_of_next_month - timedelta(days=1)
 
 
 def valuation_day(valuation: Valuation) -> date:
     """The last day that a year, a half-year, a quarter, a month or a date takes in."""
     if isinstance(valuation, date):
+        # A datetime is a date too, and loses its time of day here.
         return date(valuation.year, valuation.month, valuation.day)
-    written = re.fullmatch(r"([0-9]{1,4})(?:/[0-9]{2}|[- ]?([QH])([1-4])|-([0-9]{2})(?:-([0-9]{2}))?)?", str(valuation))
-    if not written:
+    period = _PERIOD.fullmatch(str(valuation))
+    if not period:
         raise CredframeError(f"valuation= takes a year, a date, or text like 2024Q4 or 2024-12, not {valuation!r}.")
-    year, span, part, month, day = written.groups()
     try:
-        first = date(max(int(year), 1), int(part) * (3 if span == "Q" else 6) if span else int(month or 12), 1)
-        return first.replace(day=int(day)) if day else last_day(first.year, first.month)
+        return _last_day_of(period)
     except (ValueError, OverflowError):
         raise CredframeError(f"valuation= is {valuation!r}, and there is no such day.") from None
+
+
+def _last_day_of(period: re.Match[str]) -> date:
+    year = max(int(period["year"]), date.min.year)
+    first_of_month = date(year, _last_month_of(period), 1)
+    if period["day"]:
+        return first_of_month.replace(day=int(period["day"]))
+    return last_day(first_of_month.year, first_of_month.month)
+
+
+def _last_month_of(period: re.Match[str]) -> int:
+    if period["unit"]:
+        return int(period["number"]) * _MONTHS_IN_UNIT[period["unit"]]
+    if period["month"]:
+        return int(period["month"])
+    return 12

@@ -18,40 +18,60 @@ _LABEL = re.compile(rf"under {_NUMBER}|{_NUMBER} to under {_NUMBER}|{_NUMBER} an
 @dataclass(frozen=True)
 class Bands:
     starts: Sequence[float]
-    """Of every band but the lowest."""
+    """Where each band starts, in rising order. The lowest band is open below, and has no start."""
 
     @classmethod
     def given(cls, column: str, starts: Any) -> "Bands":
-        if isinstance(starts, str) or not hasattr(starts, "__len__") or not len(starts):
+        """The bands that the user gave for a column, once they are checked."""
+        is_list = hasattr(starts, "__len__") and not isinstance(starts, str)
+        if not is_list or len(starts) == 0:
             raise CredframeError(f"bands= takes a list of numbers for {column!r}, such as [21, 26], not {starts!r}.")
-        values = [number("bands", start) for start in starts]
-        for low, high in pairwise(values):
+        checked_starts = [number("bands", start) for start in starts]
+        for low, high in pairwise(checked_starts):
             if low >= high:
                 raise CredframeError(
-                    f"The bands of {column!r} are out of order: {_written(high)} follows {_written(low)}. "
+                    f"The bands of {column!r} are out of order: {_as_text(high)} follows {_as_text(low)}. "
                     "List where each band starts, once, from the lowest up."
                 )
-        return cls(values)
+        return cls(checked_starts)
 
     @classmethod
     def labelled(cls, labels: Iterable[object]) -> "Bands | None":
-        """The bands that these labels name, if that is what all of them do."""
-        found = {label: _LABEL.fullmatch(label) if isinstance(label, str) else None for label in labels}
-        ends = {float(end) for each in found.values() if each for end in each.groups() if end}
-        bands = cls(sorted(ends))
-        return bands if ends and set(found) <= set(bands.labels) else None
+        """The bands that these labels name. It is None unless all of them are labels of one set of bands."""
+        distinct_labels = set(labels)
+        edges = set()
+        for label in distinct_labels:
+            edges.update(_edges_in(label))
+        if not edges:
+            return None
+        bands = cls(sorted(edges))
+        return bands if distinct_labels <= set(bands.labels) else None
 
     @property
     def labels(self) -> list[str]:
-        ends = list(map(_written, self.starts))
-        return [f"under {ends[0]}", *(f"{low} to under {high}" for low, high in pairwise(ends)), f"{ends[-1]} and over"]
+        edges = [_as_text(start) for start in self.starts]
+        lowest = f"under {edges[0]}"
+        middle = [f"{low} to under {high}" for low, high in pairwise(edges)]
+        highest = f"{edges[-1]} and over"
+        return [lowest, *middle, highest]
 
     def position(self, column: str) -> Expr:
-        """Of the row's band among `labels`."""
+        """The place of the row's band among `labels`, which is the number of starts that its value has reached."""
         value = col(column).cast(float)
-        passed = total(when(value >= start).then(1).otherwise(0) for start in self.starts)
-        return when(~value.is_null() & ~value.is_nan()).then(passed.cast(int))
+        starts_reached = total(when(value >= start).then(1).otherwise(0) for start in self.starts)
+        has_value = ~value.is_null() & ~value.is_nan()
+        return when(has_value).then(starts_reached.cast(int))
 
 
-def _written(value: float) -> str:
-    return repr(value).removesuffix(".0")
+def _edges_in(label: object) -> list[float]:
+    """The one or two numbers in a band's label. Any other value has none."""
+    if not isinstance(label, str):
+        return []
+    match = _LABEL.fullmatch(label)
+    if not match:
+        return []
+    return [float(edge) for edge in match.groups() if edge]
+
+
+def _as_text(edge: float) -> str:
+    return repr(edge).removesuffix(".0")

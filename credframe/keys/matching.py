@@ -1,53 +1,80 @@
 """Matching the keys of a small table to those of the user's, whose types a file may have forgotten."""
 
-from contextlib import suppress
-
 import polars as pl
 
 from credframe._errors import ColumnError
 from credframe.calendars.periods import is_text
 from credframe.engines import Expr, col
 
+_NARROW_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.UInt8, pl.UInt16, pl.UInt32)
+_TYPES_THAT_SAY_NOTHING = (pl.Unknown, pl.Null, pl.Object)
+_LEADING_ZERO = "^[-+]?0[0-9]"
+
 
 def join_key(name: str, dtype: pl.DataType | None) -> Expr:
     """The user's key, in a type wide enough for classes that only the small table has."""
     if dtype in (pl.Categorical, pl.Enum):
         return col(name).cast(str)
-    narrow = dtype in (pl.Int8, pl.Int16, pl.Int32, pl.UInt8, pl.UInt16, pl.UInt32)
-    return col(name).cast(int) if narrow else col(name)
+    if dtype in _NARROW_INTEGERS:
+        return col(name).cast(int)
+    return col(name)
 
 
 def like_key(column: pl.Series, dtype: pl.DataType | None, name: str, table: str, other: str) -> pl.Series:
-    """The small table's key in the type of `join_key`. One that would change on the way is refused."""
-    column = column.cast(pl.String) if is_text(column.dtype) else column
-    if dtype is None or dtype in (pl.Unknown, pl.Null, pl.Object):
+    """The small table's key, in the type that `join_key` gives the user's key of type `dtype`.
+
+    A key that would change on the way is refused. The error calls the small table `table`, and the user's `other`.
+    """
+    if is_text(column.dtype):
+        column = column.cast(pl.String)
+    if dtype is None or dtype in _TYPES_THAT_SAY_NOTHING:
         return column
-    wanted = (
-        pl.String()
-        if is_text(dtype)
-        else pl.Int64()
-        if dtype.is_integer() and dtype not in (pl.UInt64, pl.Int128)
-        else dtype
-    )
-    if column.dtype == wanted or not column.count():
-        return column.cast(wanted)
-    changed = column.is_not_null()
-    with suppress(pl.exceptions.PolarsError):
-        if column.dtype == pl.String and wanted == pl.Boolean:
-            cast = column.str.to_lowercase().replace_strict({"true": True, "false": False}, default=None)
-        elif column.dtype == pl.String and wanted.is_temporal():
-            cast = column.str.to_datetime().cast(wanted)
-        else:
-            cast = column.cast(wanted, strict=False)
-        if column.dtype == pl.String:
-            changed &= cast.is_null() | (column.str.contains("^[-+]?0[0-9]") & wanted.is_numeric())
-        elif (column.dtype.is_numeric() and wanted.is_numeric()) or (
-            column.dtype.is_temporal() and wanted.is_temporal()
-        ):
-            changed &= cast.is_null() | ((cast.cast(column.dtype) != column) & (not wanted.is_float()))
-        if not changed.any():
-            return cast
+    join_type = _join_type(dtype)
+    if column.dtype == join_type or column.count() == 0:
+        return column.cast(join_type)
+
+    try:
+        converted = _converted(column, join_type)
+        changed_keys = _keys_that_changed(column, converted)
+    except pl.exceptions.PolarsError:
+        changed_keys = column.drop_nulls()
+    if changed_keys.is_empty():
+        return converted
     raise ColumnError(
-        f"Column {name!r} holds {column.dtype} in {table}, such as {column.filter(changed)[0]!r}, but {dtype} in "
+        f"Column {name!r} holds {column.dtype} in {table}, such as {changed_keys[0]!r}, but {dtype} in "
         f"{other}. Give both the same type: a key like 007 is text, and credframe.extracts.read keeps it so."
     )
+
+
+def _join_type(dtype: pl.DataType) -> pl.DataType:
+    if is_text(dtype):
+        return pl.String()
+    if dtype.is_integer() and dtype not in (pl.UInt64, pl.Int128):
+        return pl.Int64()
+    return dtype
+
+
+def _converted(keys: pl.Series, dtype: pl.DataType) -> pl.Series:
+    if keys.dtype == pl.String and dtype == pl.Boolean:
+        return keys.str.to_lowercase().replace_strict({"true": True, "false": False}, default=None)
+    if keys.dtype == pl.String and dtype.is_temporal():
+        return keys.str.to_datetime().cast(dtype)
+    return keys.cast(dtype, strict=False)
+
+
+def _keys_that_changed(keys: pl.Series, converted: pl.Series) -> pl.Series:
+    """The keys that mean something else, or nothing, after their conversion."""
+    both_numbers = keys.dtype.is_numeric() and converted.dtype.is_numeric()
+    both_times = keys.dtype.is_temporal() and converted.dtype.is_temporal()
+    is_changed = converted.is_null()
+    if keys.dtype == pl.String:
+        if converted.dtype.is_numeric():
+            is_changed |= keys.str.contains(_LEADING_ZERO)
+    elif both_numbers or both_times:
+        converted_back = converted.cast(keys.dtype)
+        if not converted.dtype.is_float():
+            is_changed |= converted_back != keys
+    else:
+        # Keys of two unrelated kinds, such as dates and numbers, never mean the same.
+        return keys.drop_nulls()
+    return keys.filter(is_changed).drop_nulls()
