@@ -1,4 +1,4 @@
-"""Files as people save them, in; files that they can open, out."""
+"""Reading files as people save them, reshaping them for a model, and writing files that people can open."""
 
 from credframe.extracts._claims import experience
 from credframe.extracts._read import read

@@ -15,8 +15,9 @@ from credframe.extracts._columns import Columns
 from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._formats import format_of
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals
-from credframe.extracts._rows import data_rows, find_totals, settle_totals
+from credframe.extracts._rows import data_rows
 from credframe.extracts._sheet import PART, ROW, cell, stored
+from credframe.extracts._totals import find_totals, settle_totals
 
 DEFAULT_ROLES: dict[str, Role] = {
     "risk": "key", "period": "label", "origin": "label", "development": "label", "ratio": "number", "loss": "number",

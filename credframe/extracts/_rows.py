@@ -1,120 +1,202 @@
-"""Rows that are not data: blanks, rules, repeated headers, footers and totals."""
+"""Rows that are not data: blanks, ruled lines, repeated headers, footers, footnotes and other tables."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from credframe._errors import ExtractError, warn
+from credframe._errors import ExtractError
 from credframe.extracts._header import folded
-from credframe.extracts._options import Totals
-from credframe.extracts._sheet import PART, ROW, Part, cell, where
+from credframe.extracts._sheet import ROW, Part, cell
+from credframe.notes.note import Kind, Note
 
-_RULE = r"^[-+=:| ]*(?:--|==)[-+=:| ]*$|^[-|]*$"
-_FOOTER = r"(?i)^\(?[0-9][0-9,. ]* (?:rows?|row\(s\)|records?|record\(s\))"
-_FOOTER += r"(?: affected| selected| fetched| returned| in set.*)?\)?\.?$|^Completion time:"
-_TOTAL = r"(?i)^(?:(?:grand|overall|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale):?$"
-_PERHAPS_TOTAL = r"(?i)\b(?:sub)?totals?\b"
+FOOTNOTE_LEFT_OUT = Note(Kind.LEFT_OUT, "{file}, {place}: left out {footnote!r} as a footnote.")
+
+RULED_LINE = r"^[-+=:| ]*(?:--|==)[-+=:| ]*$|^[-|]*$"
+"""Matches a line such as `-----+-----`, and an empty one."""
+FOOTER = (
+    r"(?i)^\(?[0-9][0-9,. ]* (?:rows?|row\(s\)|records?|record\(s\))"
+    r"(?: affected| selected| fetched| returned| in set.*)?\)?\.?$|^Completion time:"
+)
+"""Matches what a SQL client prints below a table, such as `(4 rows affected)`."""
+
 _WORD = r"\p{L}{2}"
-ODD_KEY = "|".join(f"(?:{pattern})" for pattern in (_RULE, _FOOTER, _TOTAL, _PERHAPS_TOTAL, r'^\s|\s$|^=?"|\xA0'))
-"""A key that only a careful reading can vouch for."""
+_ROW_NUMBER = pl.col(ROW).cast(pl.Int64)
+_BEYOND_ANY_ROW = 1 << 40
+
+_NAMES_TO_KNOW_A_HEADER = 4
+"""A row that starts with this many of the header's names is the header again."""
+_MOST_ROWS_OF_FOOTNOTES = 20
+_MOST_ROWS_FROM_TITLE_TO_HEADER = 3
+_MOST_TABLES_TO_LIST = 9
 
 
-def _one_table(part: Part, headers: pl.Expr, title: pl.Expr, block: str | None) -> Part:
-    """A header that comes again under a title of its own starts another table. Without one it starts a page."""
-    row = pl.col(ROW).cast(pl.Int64)
-    starts = part.cells.select(row, title=title, header=headers).filter("header").select(ROW, "title").collect().rows()
-    titles = [part.title or part.names[0], *(title or "" for _, title in starts)]
-    edges = [-1, *(start for start, _ in starts), 1 << 40]
-    listed = "; ".join(f"{n + 1}, {title!r}, from {part.place(edges[n] + 1)}" for n, title in enumerate(titles[:9]))
-    if block is None and not any(titles[1:]):
-        return part
-    chosen = [n for n, title in enumerate(titles) if folded(str(block)) in (folded(title), str(n + 1))]
-    if block is None or len(chosen) != 1:
-        raise ExtractError(
-            f"{part.label} holds {len(titles)} tables: {listed}. Choose one with block=, by title or number."
-        )
-    start, end = edges[chosen[0]], edges[chosen[0] + 1]
-    width = len(part.names)
-    count = pl.sum_horizontal(pl.col(cell(n)).str.strip_chars().fill_null("") != "" for n in range(width))
-    next_title = (
-        (row >= end - 3) & (count == 1) & pl.concat_str(map(cell, range(width)), ignore_nulls=True).str.contains(_WORD)
-    )
-    return replace(part, cells=part.cells.filter(row > start, row < end, ~next_title))
+@dataclass(frozen=True)
+class _RowTests:
+    """Expressions that tell what kind of row each of a part's rows is."""
+
+    part: Part
+
+    @property
+    def width(self) -> int:
+        return len(self.part.names)
+
+    def cell_text(self, position: int) -> pl.Expr:
+        return pl.col(cell(position)).str.strip_chars().fill_null("")
+
+    def whole_text(self) -> pl.Expr:
+        return pl.concat_str(self.cell_text(position) for position in range(self.width))
+
+    def filled_cells(self) -> pl.Expr:
+        return pl.sum_horizontal(self.cell_text(position) != "" for position in range(self.width))
+
+    def repeats_name(self, position: int) -> pl.Expr:
+        return self.cell_text(position).str.to_lowercase() == folded(self.part.names[position])
+
+    def looks_like_header(self) -> pl.Expr:
+        positions = range(min(self.width, _NAMES_TO_KNOW_A_HEADER))
+        repeats = [self.repeats_name(position) for position in positions]
+        repeats_all = pl.all_horizontal(repeats)
+        if self.width < _NAMES_TO_KNOW_A_HEADER:
+            return repeats_all
+        # A table's title may stand in its header's corner.
+        has_title_in_corner = pl.all_horizontal(repeats[1:]) & self.cell_text(0).str.contains(_WORD)
+        return repeats_all | has_title_in_corner
+
+    def is_header(self) -> pl.Expr:
+        # In a table of one column, a value may well be the same as the column's name.
+        return self.looks_like_header() & (self.width > 1)
+
+    def is_decoration(self) -> pl.Expr:
+        """Whether the row is blank, a ruled line, a footer or the header again."""
+        text = self.whole_text()
+        return text.str.contains(RULED_LINE) | text.str.contains(FOOTER) | self.is_header()
+
+    def overflows(self) -> pl.Expr:
+        """Whether the row has more cells than the header, which can happen only in a text file."""
+        if not self.part.separator:
+            return pl.lit(False)
+        return self.cell_text(self.width) != ""
+
+    def title_of_header(self) -> pl.Expr:
+        """On a header's row: the title in its corner, or else the one in the nearest filled row above it."""
+        text = self.whole_text()
+        filled_cells = self.filled_cells()
+        is_title = (filled_cells == 1) & text.str.contains(_WORD) & ~self.is_decoration()
+        title_or_blank = pl.when(is_title).then(text).otherwise(pl.lit(""))
+        title_above = pl.when(filled_cells > 0).then(title_or_blank).forward_fill().shift()
+        return pl.when(self.repeats_name(0)).then(title_above).otherwise(self.cell_text(0))
+
+
+@dataclass(frozen=True)
+class _RowSurvey:
+    """What one pass over a part's rows finds. The three row numbers take no account of decoration."""
+
+    has_decoration: bool
+    repeats_header: bool
+    last_row: int | None
+    last_row_of_several_cells: int | None
+    first_overflowing_row: int | None
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One of several tables that lie one below another."""
+
+    number: int
+    title: str
+    header_row: int
+    next_header_row: int
 
 
 def data_rows(part: Part, block: str | None = None) -> pl.LazyFrame:
-    """The part's cells, less the furniture round them."""
+    """The part's cells, without the rows that are not data. `block` chooses one of several tables."""
     if not part.as_typed:
         return part.cells
-    width = len(part.names)
-    texts = [pl.col(cell(n)).str.strip_chars().fill_null("") for n in range(width)]
-    count, joined = pl.sum_horizontal(text != "" for text in texts), pl.concat_str(texts)
-    alike = [text.str.to_lowercase() == folded(name) for text, name in zip(texts[:4], part.names, strict=False)]
-    header = pl.all_horizontal(alike)
-    if width > 3:  # a table's title may stand in its header's corner
-        header = header | (pl.all_horizontal(alike[1:]) & texts[0].str.contains(_WORD))
-    furniture = joined.str.contains(_RULE) | joined.str.contains(_FOOTER) | (header & (width > 1))
-    beyond = pl.col(cell(width)).str.strip_chars().fill_null("") != "" if part.separator else pl.lit(False)
-    row = pl.col(ROW).cast(pl.Int64)
-    found = part.cells.select(
-        furniture=furniture.any(),
-        headers=(header & (width > 1)).any(),
-        last_full=pl.when(~furniture & (count > 1)).then(row).max(),
-        last=pl.when(~furniture).then(row).max(),
-        overflow=pl.when(beyond & ~furniture).then(row).min(),
-    ).collect().row(0, named=True)  # fmt: skip
-    if found["headers"] or block is not None:
-        worded = (count == 1) & joined.str.contains(_WORD) & ~furniture
-        above = pl.when(count > 0).then(pl.when(worded).then(joined).otherwise(pl.lit(""))).forward_fill().shift()
-        title = pl.when(alike[0]).then(above).otherwise(texts[0])
-        if (chosen := _one_table(part, header, title, block)) is not part:
-            return data_rows(chosen)
-    if found["overflow"] is not None:
+    tests = _RowTests(part)
+    survey = _survey_rows(part, tests)
+
+    if survey.repeats_header or block is not None:
+        blocks = _find_blocks(part, tests)
+        # A header that comes again under a title of its own starts another table. Without one it starts a page.
+        has_several_tables = any(later.title for later in blocks[1:])
+        if has_several_tables or block is not None:
+            chosen = _chosen_block(part, blocks, block)
+            return data_rows(_cut_to_block(part, tests, chosen))
+
+    if survey.first_overflowing_row is not None:
         raise ExtractError(
-            f"{part.label}, {part.place(found['overflow'])}, has more cells than the header's {width}. "
-            f"Put quotes round any value that holds {part.separator!r}, or pass separator=."
+            f"{part.label}, {part.place(survey.first_overflowing_row)}, has more cells than the header's "
+            f"{tests.width}. Put quotes round any value that holds {part.separator!r}, or pass separator=."
         )
-    rows = part.cells.filter(~furniture) if found["furniture"] else part.cells
-    if found["last_full"] is not None and found["last"] > found["last_full"]:
-        below = rows.filter(row > found["last_full"]).select(ROW, text=joined).collect()
-        if below[ROW][0] > found["last_full"] + 1 and below.height <= 20:  # set off from the table by a blank row
-            warn(f"{part.label}, {part.place(below[ROW][0])}: left out {below['text'][0]!r} as a footnote.")
-            return rows.filter(row <= found["last_full"])
-    return rows
+    rows = part.cells
+    if survey.has_decoration:
+        rows = rows.filter(~tests.is_decoration())
+    return _without_footnotes(rows, part, tests, survey)
 
 
-def find_totals(rows: pl.LazyFrame, labels: Sequence[str], keys: Sequence[str]) -> pl.DataFrame:
-    """The rows that are labelled as totals, with that `label` and whether they are `keyless`, as a total would be."""
-    texts = [pl.col(name).str.strip_chars() for name in labels]
-    keyless = pl.any_horizontal(
-        False, *(pl.col(name).cast(pl.String).str.strip_chars().fill_null("") == "" for name in keys)
+def _survey_rows(part: Part, tests: _RowTests) -> _RowSurvey:
+    is_decoration = tests.is_decoration()
+    has_several_cells = tests.filled_cells() > 1
+    findings = part.cells.select(
+        has_decoration=is_decoration.any(),
+        repeats_header=tests.is_header().any(),
+        last_row=pl.when(~is_decoration).then(_ROW_NUMBER).max(),
+        last_row_of_several_cells=pl.when(~is_decoration & has_several_cells).then(_ROW_NUMBER).max(),
+        first_overflowing_row=pl.when(tests.overflows() & ~is_decoration).then(_ROW_NUMBER).min(),
     )
-    label = pl.coalesce(
-        None,
-        *(
-            pl.when(text.str.contains(_TOTAL) | (keyless & text.str.contains(_PERHAPS_TOTAL))).then(text)
-            for text in texts
-        ),
+    return _RowSurvey(**findings.collect().row(0, named=True))
+
+
+def _find_blocks(part: Part, tests: _RowTests) -> list[_Block]:
+    """One block for the part's own header, and one for each time that the header comes again."""
+    rows = part.cells.select(_ROW_NUMBER, title=tests.title_of_header(), is_header=tests.looks_like_header())
+    later_headers = rows.filter("is_header").select(ROW, "title").collect()
+    titles = [part.title or part.names[0], *later_headers["title"].fill_null("")]
+    # The part's own header lies just above its row 0.
+    header_rows = [-1, *later_headers[ROW], _BEYOND_ANY_ROW]
+    blocks = []
+    for position, title in enumerate(titles):
+        blocks.append(_Block(position + 1, title, header_rows[position], header_rows[position + 1]))
+    return blocks
+
+
+def _chosen_block(part: Part, blocks: Sequence[_Block], choice: str | None) -> _Block:
+    """The one block whose title or number the user gave."""
+    if choice is not None:
+        name = folded(str(choice))
+        matching = [block for block in blocks if name in (folded(block.title), str(block.number))]
+        if len(matching) == 1:
+            return matching[0]
+    descriptions = [
+        f"{block.number}, {block.title!r}, from {part.place(block.header_row + 1)}"
+        for block in blocks[:_MOST_TABLES_TO_LIST]
+    ]
+    listed = "; ".join(descriptions)
+    raise ExtractError(
+        f"{part.label} holds {len(blocks)} tables: {listed}. Choose one with block=, by title or number."
     )
-    marked = rows.with_columns(label=label.cast(pl.String), keyless=keyless)
-    return (marked if labels else marked.clear()).filter(pl.col("label").is_not_null()).collect()
 
 
-def settle_totals(
-    totals: pl.DataFrame, rest: pl.LazyFrame, amounts: Sequence[pl.Expr], parts: Sequence[Part], choice: Totals | None
-) -> None:
-    """Say that the totals were left out, or stop if they could as well be a risk of that name."""
-    place = f"{where(parts, totals[PART][0], totals[ROW][0])}, is labelled {totals['label'][0]!r}"
-    if choice is None and not totals["keyless"].all():
-        sums = [amount.sum().alias(str(n)) for n, amount in enumerate(amounts)]
-        claimed, actual = (
-            frame.select(*sums, none=0).collect().row(0) for frame in (totals.lazy().filter(~pl.col("keyless")), rest)
-        )
-        if not any(a and abs(a - b) <= 1e-4 * abs(b) for a, b in zip(claimed, actual, strict=True)):
-            raise ExtractError(
-                f"{place}, but is not the sum of the other rows. "
-                'Pass totals="drop" to leave it out, or totals="keep" if it is data.'
-            )
-    more = f", with {totals.height - 1} more such rows" * (totals.height > 1)
-    warn(f"{place}, and was left out as a total{more}.")
+def _cut_to_block(part: Part, tests: _RowTests, block: _Block) -> Part:
+    """The part with only the rows between this block's header and the next block's title."""
+    cells = [cell(position) for position in range(tests.width)]
+    has_words = pl.concat_str(cells, ignore_nulls=True).str.contains(_WORD)
+    is_near_next_header = _ROW_NUMBER >= block.next_header_row - _MOST_ROWS_FROM_TITLE_TO_HEADER
+    is_next_title = is_near_next_header & (tests.filled_cells() == 1) & has_words
+    rows = part.cells.filter(_ROW_NUMBER > block.header_row, _ROW_NUMBER < block.next_header_row, ~is_next_title)
+    return replace(part, cells=rows)
+
+
+def _without_footnotes(rows: pl.LazyFrame, part: Part, tests: _RowTests, survey: _RowSurvey) -> pl.LazyFrame:
+    """Footnotes are a few rows of one cell each, set off from the end of the table by a blank row."""
+    end_of_table = survey.last_row_of_several_cells
+    if end_of_table is None or survey.last_row == end_of_table:
+        return rows
+    below_table = rows.filter(_ROW_NUMBER > end_of_table).select(ROW, text=tests.whole_text()).collect()
+    first_row, first_text = below_table.row(0)
+    is_set_off = first_row > end_of_table + 1
+    if not is_set_off or below_table.height > _MOST_ROWS_OF_FOOTNOTES:
+        return rows
+    FOOTNOTE_LEFT_OUT.warn(file=part.label, place=part.place(first_row), footnote=first_text)
+    return rows.filter(_ROW_NUMBER <= end_of_table)

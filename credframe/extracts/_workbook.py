@@ -9,7 +9,7 @@ import polars as pl
 from xlsxwriter.utility import xl_col_to_name
 
 from credframe._errors import ExtractError
-from credframe.extracts._header import column_names, find_header, folded, matches, title_above
+from credframe.extracts._header import column_names, count_wanted_names, find_header, folded, title_above
 from credframe.extracts._sheet import ROW, Fault, Part, cell, stored
 from credframe.extracts._survey import Survey
 
@@ -34,7 +34,7 @@ def workbook_part(path: Path, label: str, wanted: Collection[str], sheet: str | 
         names = book.sheet_names
         if sheet is None and len(names) > 1 and names != [RESULT_SHEET, PARAMETER_SHEET]:
             heads = {name: _rows(load(name, "string", 200)) for name in names}
-            fits = {name: max(matches(row, wanted) for row in rows) for name, rows in heads.items() if rows}
+            fits = {name: max(count_wanted_names(row, wanted) for row in rows) for name, rows in heads.items() if rows}
             names = [name for name, fit in fits.items() if fit == max(fits.values())] or names[:1]
             if len(names) > 1:
                 raise ExtractError(f"{label} has several sheets that could be the data: {names}. Choose with sheet=.")
