@@ -23,10 +23,7 @@ _MONTHS_IN_UNIT = {"Q": 3, "H": 6}
 
 def last_day(year: int, month: int) -> date:
     """The last day of the month."""
-    if month == 12:
-        first_of_next_month = date(year + 1, 1, 1)
-    else:
-        first_of_next_month = date(year, month + 1, 1)
+    first_of_next_month = date(year + 1, 1, 1) if month == 12 else date(year, month + 1, 1)
     return first_of_next_month - timedelta(days=1)
 
 
