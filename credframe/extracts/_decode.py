@@ -4,122 +4,126 @@ import atexit
 import codecs
 import gzip
 import io
-import re
 import shutil
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import IO, cast
 
-from credframe._errors import ExtractError, warn
-from credframe.extracts._drafts import discard, scratch_folder
+from credframe._errors import ExtractError
+from credframe.extracts._drafts import SCRATCH_PREFIX, discard, scratch_folder
+from credframe.extracts._encodings import guess_code_page, unicode_encoding
 from credframe.extracts._options import LONGEST_LINE
 
-_CHUNK = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5", "cp1252"]
+_CHARACTERS_AT_A_TIME = 1 << 20
+_BYTES_TO_FIND_ENCODING = 4096
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_END_OF_FILE_MARK = "\x1a"
+"""Old Windows tools write this character at the end of a file."""
 
 
 @cache
-def _scratch() -> Path:
+def _folder_for_copies() -> Path:
     """A lazy scan may run at any later time, so the copies last as long as the process."""
-    atexit.register(discard, folder := scratch_folder())
+    folder = scratch_folder()
+    atexit.register(discard, folder)
     return folder
 
 
 def is_copy(path: Path) -> bool:
-    return path.parent.name.startswith(".credframe-")
+    """Whether the file is a temporary one of ours."""
+    return path.parent.name.startswith(SCRATCH_PREFIX)
 
 
-def spool(stream: IO[bytes]) -> Path:
-    with tempfile.NamedTemporaryFile(dir=_scratch(), delete=False) as copy:
+def temporary_copy(stream: IO[bytes]) -> Path:
+    """A file with the stream's bytes, which can be read more than once."""
+    with tempfile.NamedTemporaryFile(dir=_folder_for_copies(), delete=False) as copy:
         shutil.copyfileobj(stream, copy)
     return Path(copy.name)
 
 
 def unpacked(path: Path) -> Path:
+    """An unpacked copy of a gzip file. Any other file stays put."""
     with path.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            return path
+        first_bytes = file.read(len(_GZIP_SIGNATURE))
+    if first_bytes != _GZIP_SIGNATURE:
+        return path
     with gzip.open(path) as stream:
-        return spool(cast(IO[bytes], stream))
+        return temporary_copy(cast(IO[bytes], stream))
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    return None if max(even, odd) <= len(head) // 8 else "utf-16-be" if even > odd else "utf-16-le"
-
-
-def _is_utf8(line: bytes) -> bool:
-    return line.decode(errors="ignore").encode() == line
-
-
-def _guess_code_page(path: Path, label: str) -> str:
-    from charset_normalizer import from_bytes
-
-    lines, stray = list[bytes](), 0
-    with path.open("rb") as file:
-        for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), b""), 1):
-            if not line.isascii() and (len(lines) < 1000 or not stray):
-                lines.append(line)
-                stray = stray or number * (not _is_utf8(line))
-            elif len(lines) >= 1000 and stray:
-                break
-    if sum(map(_is_utf8, lines)) > len(lines) / 3:
-        raise ExtractError(f"{label} is UTF-8 in part, but not on line {stray}. Correct that line, or pass encoding=.")
-    words = [word for line in lines for word in re.split(rb"[^A-Za-z\x80-\xff]+", line) if not word.isascii()]
-    sample = b" ".join(words)[:100_000]
-    # A few accents among plain letters fit many code pages, of which Western European is the commonest.
-    if sum(byte > 127 for byte in sample) < len(sample) / 2 or len(set(sample)) < 6:
-        name = "cp1252"
-    else:
-        guesses = from_bytes(sample, cp_isolation=_CODE_PAGES)
-        chaos = {name: guess.chaos for guess in guesses for name in guess.could_be_from_charset}
-        name = min(_CODE_PAGES, key=lambda each: chaos.get(each, 9))
-    warn(f"{label} is not UTF-8, and was read as {name}. If its names look wrong, pass encoding=.")
-    return name
-
-
-def _is_plain(path: Path, encoding: str, label: str) -> bool:
-    """Decode all of it, check its lines, and say whether their ends need no change."""
-    plain, run = True, 0
-    with path.open(encoding=encoding, newline="") as file:
-        while text := file.read(_CHUNK):
-            text += file.read(1) if text.endswith("\r") else ""
-            plain = plain and text.count("\r") == text.count("\r\n") and "\x1a" not in text
-            ends = [place for place in (text.find("\n"), text.find("\r")) if place >= 0]
-            if run + min(ends, default=len(text)) > LONGEST_LINE:
-                raise ExtractError(f"{label} has a line of more than {LONGEST_LINE:,} characters, which is the limit.")
-            run = len(text) - max(text.rfind("\n"), text.rfind("\r")) - 1 if ends else run + len(text)
-    return plain
-
-
-def as_utf8(path: Path, label: str, given: str | None) -> Path:
-    with path.open("rb") as file:
-        stated = _marked_encoding(head := file.read(4096)) or given
-    if not stated and b"\0" in head:
-        raise ExtractError(f"{label} is not text, or not a format that can be read. Save it as CSV, xlsx or Parquet.")
-    encoding = stated or "utf-8"
+def as_utf8(path: Path, label: str, given_encoding: str | None) -> Path:
+    """The file itself if Polars can scan it, and otherwise a copy that it can."""
+    stated_encoding = _stated_encoding(path, label, given_encoding)
+    encoding = stated_encoding or "utf-8"
     try:
         try:
-            plain = _is_plain(path, encoding, label)
+            has_plain_line_ends = _check_lines(path, encoding, label)
         except UnicodeDecodeError:
-            if stated:
+            if stated_encoding:
                 raise
-            plain = _is_plain(path, encoding := _guess_code_page(path, label), label)
+            encoding = guess_code_page(path, label)
+            has_plain_line_ends = _check_lines(path, encoding, label)
     except UnicodeError:
-        raise ExtractError(
-            f"{label} is not {encoding} text throughout. Pass its encoding=, or save it as UTF-8."
-        ) from None
-    if plain and codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
+        message = f"{label} is not {encoding} text throughout. Pass its encoding=, or save it as UTF-8."
+        raise ExtractError(message) from None
+
+    is_utf8 = codecs.lookup(encoding).name in ("utf-8", "utf-8-sig")
+    if is_utf8 and has_plain_line_ends:
         return path
-    copy = spool(io.BytesIO())
+    return _utf8_copy(path, encoding)
+
+
+def _stated_encoding(path: Path, label: str, given_encoding: str | None) -> str | None:
+    """The encoding that the file's first bytes show, or else the one that the user gave."""
+    with path.open("rb") as file:
+        first_bytes = file.read(_BYTES_TO_FIND_ENCODING)
+    encoding = unicode_encoding(first_bytes) or given_encoding
+    if not encoding and b"\0" in first_bytes:
+        raise ExtractError(f"{label} is not text, or not a format that can be read. Save it as CSV, xlsx or Parquet.")
+    return encoding
+
+
+def _check_lines(path: Path, encoding: str, label: str) -> bool:
+    """Decode the whole file, refuse a line that is too long, and say whether the line ends can stay as they are."""
+    has_plain_line_ends = True
+    unfinished_line = 0
+    for text in _chunks(path, encoding):
+        has_lone_return = text.count("\r") != text.count("\r\n")
+        if has_lone_return or _END_OF_FILE_MARK in text:
+            has_plain_line_ends = False
+
+        # A chunk is shorter than the limit, so only a line that started in an earlier one can pass it.
+        if unfinished_line + _length_of_first_line(text) > LONGEST_LINE:
+            raise ExtractError(f"{label} has a line of more than {LONGEST_LINE:,} characters, which is the limit.")
+        last_line_end = max(text.rfind("\n"), text.rfind("\r"))
+        if last_line_end >= 0:
+            unfinished_line = len(text) - last_line_end - 1
+        else:
+            unfinished_line += len(text)
+    return has_plain_line_ends
+
+
+def _chunks(path: Path, encoding: str) -> Iterator[str]:
+    """The file's text, in pieces that never part a carriage return from its line feed."""
+    with path.open(encoding=encoding, newline="") as file:
+        while text := file.read(_CHARACTERS_AT_A_TIME):
+            if text.endswith("\r"):
+                text += file.read(1)
+            yield text
+
+
+def _length_of_first_line(text: str) -> int:
+    positions = [text.find("\n"), text.find("\r")]
+    line_ends = [position for position in positions if position >= 0]
+    return min(line_ends, default=len(text))
+
+
+def _utf8_copy(path: Path, encoding: str) -> Path:
+    copy = temporary_copy(io.BytesIO())
+    # In reading, Python turns every kind of line end into a line feed.
     with path.open(encoding=encoding) as original, copy.open("w", encoding="utf-8", newline="\n") as target:
-        while text := original.read(_CHUNK):
-            target.write(text.replace("\x1a", ""))  # the end-of-file mark of old Windows tools
+        while text := original.read(_CHARACTERS_AT_A_TIME):
+            target.write(text.replace(_END_OF_FILE_MARK, ""))
     return copy

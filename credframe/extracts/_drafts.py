@@ -1,6 +1,5 @@
-"""Files that take their places only once all are whole, and that leave no litter if the job is stopped."""
+"""Files that take their places only once all are whole, and that leave nothing behind if the job is stopped."""
 
-import io
 import os
 import shutil
 import signal
@@ -9,109 +8,142 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from types import FrameType
 from uuid import uuid4
 
 from credframe._errors import CredframeError, ExtractError
 
-_litter: set[Path] = set()
-_held_signals: list[int] | None = None
+SCRATCH_PREFIX = ".credframe-"
+"""The name of every scratch folder starts with this."""
+
+_OWNER_ONLY = 0o700
+_BYTES_TO_TEST_THE_DISK = 1 << 20
+
+_SignalHandler = Callable[[int, FrameType | None], None] | signal.Handlers
+
+_scratch_folders: set[Path] = set()
+_postponed_signals: list[int] | None = None
+"""The signals that came while files were being put in place. It is None at any other time."""
 
 
-def _stop(number: int, _frame: object) -> None:
-    if _held_signals is not None:
-        return _held_signals.append(number)
-    for path in _litter:
-        shutil.rmtree(path, ignore_errors=True)
-    signal.signal(number, signal.SIG_DFL)
-    return signal.raise_signal(number)
+def _clean_up_and_stop(signal_number: int, _frame: FrameType | None) -> None:
+    if _postponed_signals is not None:
+        _postponed_signals.append(signal_number)
+        return
+    for folder in _scratch_folders:
+        shutil.rmtree(folder, ignore_errors=True)
+    signal.signal(signal_number, signal.SIG_DFL)
+    signal.raise_signal(signal_number)
 
 
-def _swap_handler(old: Any, new: Any) -> None:
-    """A program's own handler is left alone."""
-    if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == old:
+def _swap_sigterm_handler(old: _SignalHandler, new: _SignalHandler) -> None:
+    """Any handler but `old` belongs to the user's program, and is left alone."""
+    can_set_handlers = threading.current_thread() is threading.main_thread()
+    if can_set_handlers and signal.getsignal(signal.SIGTERM) == old:
         signal.signal(signal.SIGTERM, new)
 
 
 def scratch_folder(parent: Path | None = None) -> Path:
-    """SIGTERM removes it. Otherwise that is for `discard`."""
-    _swap_handler(signal.SIG_DFL, _stop)
-    path = (parent or Path(tempfile.gettempdir())) / f".credframe-{uuid4().hex}.tmp"
-    _litter.add(path)
+    """A new private folder, which lasts until `discard` or SIGTERM removes it."""
+    _swap_sigterm_handler(old=signal.SIG_DFL, new=_clean_up_and_stop)
+    if parent is None:
+        parent = Path(tempfile.gettempdir())
+    folder = parent / f"{SCRATCH_PREFIX}{uuid4().hex}.tmp"
+    # The folder is listed before it is made, so that no signal can come between the two and leave it behind.
+    _scratch_folders.add(folder)
     try:
-        path.mkdir(0o700)
+        folder.mkdir(_OWNER_ONLY)
     except OSError:
-        discard(path)
+        discard(folder)
         raise
-    return path
+    return folder
 
 
 def discard(folder: Path) -> None:
+    """Remove a scratch folder and all that is in it."""
     shutil.rmtree(folder, ignore_errors=True)
-    _litter.discard(folder)
-    if not _litter:
-        _swap_handler(_stop, signal.SIG_DFL)
+    _scratch_folders.discard(folder)
+    if not _scratch_folders:
+        _swap_sigterm_handler(old=_clean_up_and_stop, new=signal.SIG_DFL)
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    global _held_signals
-    _held_signals = held = list[int]()
+def _sigterm_postponed() -> Iterator[None]:
+    global _postponed_signals
+    signal_numbers: list[int] = []
+    _postponed_signals = signal_numbers
     try:
         yield
     finally:
-        _held_signals = None
-        for number in held:
-            _stop(number, None)
+        _postponed_signals = None
+        for signal_number in signal_numbers:
+            _clean_up_and_stop(signal_number, None)
 
 
-def _cause(error: Exception, draft: Path | None) -> str | None:
-    """The system's reason. Libraries reword a full disk, so the write is tried again here."""
+def _system_reason(error: Exception, draft: Path | None) -> str | None:
+    """The operating system's reason for a failed write. It is None if the fault lies elsewhere."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
-    try:
-        with draft.open("ab") if draft else io.BytesIO() as file:
-            file.write(bytes(1 << 20))
-    except OSError as found:
-        return found.strerror
-    return str(error) if isinstance(error, OSError) else None
+    if draft is not None:
+        # Libraries reword a full disk, so a write is tried again here.
+        try:
+            with draft.open("ab") as file:
+                file.write(bytes(_BYTES_TO_TEST_THE_DISK))
+        except OSError as second_error:
+            return second_error.strerror
+    if isinstance(error, OSError):
+        return str(error)
+    return None
+
+
+def _flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 class Drafts:
-    """Each `add` writes a draft. They replace their files when the block ends without an error."""
+    """Each `add` writes a draft. The drafts replace their files when the `with` block ends without an error."""
 
     def __init__(self) -> None:
-        self._places: dict[Path, Path] = {}
+        self._destinations: dict[Path, Path] = {}
 
     def __enter__(self) -> "Drafts":
         return self
 
     def add(self, location: str | os.PathLike[str], write: Callable[[Path], object]) -> None:
-        """`write` may keep working files beside the path that it is given."""
-        path, draft = Path(location).expanduser().resolve(), None
-        if path.exists() and not path.is_file():
+        """Have `write` make the draft of a file. It may keep working files beside the path that it is given."""
+        destination = Path(location).expanduser().resolve()
+        if destination.exists() and not destination.is_file():
             raise ExtractError(f"{location} cannot be written: it is a folder or a device. Name a file.")
+        draft = None
         try:
-            draft = scratch_folder(path.parent) / "draft"  # no pattern for data files matches it
-            self._places[draft] = path
+            # The draft has no extension, so that no pattern for data files matches it.
+            draft = scratch_folder(destination.parent) / "draft"
+            self._destinations[draft] = destination
             write(draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, draft)
+            _flush_to_disk(draft)
+            if destination.exists():
+                shutil.copymode(destination, draft)
+        except CredframeError:
+            raise
         except Exception as error:
-            if isinstance(error, CredframeError) or not (cause := _cause(error, draft)):
+            reason = _system_reason(error, draft)
+            if not reason:
                 raise
-            raise ExtractError(f"{location} cannot be written: {cause}.") from None
+            raise ExtractError(f"{location} cannot be written: {reason}.") from None
 
-    def __exit__(self, kind: object, *_: object) -> None:
+    def __exit__(self, error_type: object, *_: object) -> None:
         try:
-            with _uninterrupted():
-                for draft, path in self._places.items() if kind is None else ():
-                    try:
-                        os.replace(draft, path)
-                    except OSError as error:
-                        raise ExtractError(f"{path} cannot be written: {error.strerror}.") from None
+            if error_type is None:
+                with _sigterm_postponed():
+                    self._put_in_place()
         finally:
-            for draft in self._places:
+            for draft in self._destinations:
                 discard(draft.parent)
+
+    def _put_in_place(self) -> None:
+        for draft, destination in self._destinations.items():
+            try:
+                os.replace(draft, destination)
+            except OSError as error:
+                raise ExtractError(f"{destination} cannot be written: {error.strerror}.") from None

@@ -1,4 +1,4 @@
-"""From a path, a pattern or a folder to its parts."""
+"""Finding the files at a path, a pattern or a folder, and opening each as a part."""
 
 import glob
 import os
@@ -15,7 +15,7 @@ import polars as pl
 
 from credframe._errors import ExtractError
 from credframe.engines.polars.pandas_periods import with_plain_periods
-from credframe.extracts._decode import as_utf8, spool, unpacked
+from credframe.extracts._decode import as_utf8, temporary_copy, unpacked
 from credframe.extracts._formats import format_of
 from credframe.extracts._header import column_names
 from credframe.extracts._json import read_json
@@ -26,97 +26,148 @@ from credframe.extracts._workbook import workbook_part
 
 Location = str | os.PathLike[str]
 
+_STANDARD_INPUT = "-"
+_URL = re.compile(r"[\w+:]{2,}:/")
+"""A scheme has at least two characters, which tells it from a Windows drive."""
+_NULL_IN_FOLDER_NAME = "__HIVE_DEFAULT_PARTITION__"
+_MOST_CHARACTERS_TO_QUOTE = 300
+
 
 @contextmanager
 def reading(label: object) -> Iterator[None]:
+    """Turn a library's or the system's failure to read into an error that names the file."""
     try:
         yield
     except (pl.exceptions.PolarsError, OSError, EOFError, zlib.error) as error:
-        raise ExtractError(f"{label} cannot be read: {str(error).strip().splitlines()[0][:300]}") from None
+        first_line = str(error).strip().splitlines()[0]
+        raise ExtractError(f"{label} cannot be read: {first_line[:_MOST_CHARACTERS_TO_QUOTE]}") from None
 
 
 def is_part(relative: Path) -> bool:
     """Whether a file within a folder is data, as against such things as `_SUCCESS`."""
-    return not any(name[0] in "._" and "=" not in name for name in relative.parts)
+    return not any(_is_hidden(name) for name in relative.parts)
+
+
+def _is_hidden(name: str) -> bool:
+    is_partition = "=" in name
+    return name.startswith((".", "_")) and not is_partition
 
 
 def files_at(location: Location) -> list[Path]:
+    """The file of that name, the data files in that folder, or the files that match that pattern."""
     path = Path(location).expanduser()
     if path.is_dir():
-        found = [file for file in path.rglob("*") if is_part(file.relative_to(path))]
+        candidates = [file for file in path.rglob("*") if is_part(file.relative_to(path))]
+    elif path.exists():
+        candidates = [path]
     else:
-        found = [path] if path.exists() else [Path(name) for name in glob.glob(str(path), recursive=True)]
-    return sorted(file for file in found if file.is_file())
+        candidates = [Path(name) for name in glob.glob(str(path), recursive=True)]
+    return sorted(file for file in candidates if file.is_file())
 
 
 def find_files(location: Location) -> list[Path]:
-    """`-` is standard input."""
+    """At least one file. Standard input (`-`) and pipes can be read only once, so they are copied to a file."""
     path = Path(location).expanduser()
-    if str(location) == "-":
-        return [spool(sys.stdin.buffer)]
-    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe can be read only once
+    if str(location) == _STANDARD_INPUT:
+        return [temporary_copy(sys.stdin.buffer)]
+    is_pipe = path.exists() and not path.is_file() and not path.is_dir()
+    if is_pipe:
         with reading(location), path.open("rb") as stream:
-            return [spool(stream)]
-    if not (files := files_at(location)):
-        advice = " A URL cannot be read: save the data as a file." * bool(re.match(r"[\w+:]{2,}:/", str(location)))
-        raise ExtractError(f"There is no file at {location}.{advice}")
-    return files
+            return [temporary_copy(stream)]
 
-
-def _typed_part(frame: pl.LazyFrame, label: str, wanted: Collection[str]) -> Part:
-    names = column_names(list(frame.collect_schema()), wanted, label)
-    return Part(label, names, with_plain_periods(numbered_cells(frame)), lambda row: f"row {row + 1}", as_typed=False)
-
-
-def _partition(file: Path, wanted: Collection[str]) -> dict[str, str | None]:
-    """The keys that stand in folder names. They are text, so that line=007 keeps its zeros."""
-    pairs = [unquote(name).split("=", 1) for name in file.parent.parts if "=" in name[1:]]
-    values = {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
-    return dict(zip(column_names(list(values), wanted, str(file)), values.values(), strict=True))
-
-
-def _one_scan(files: Sequence[Path]) -> pl.LazyFrame | None:
-    """Of Parquet parts that are all alike."""
-    stored, folders = pl.read_parquet_schema(files[0]), list(_partition(files[0], ()))
-    if any((pl.read_parquet_schema(file), list(_partition(file, ()))) != (stored, folders) for file in files[1:]):
-        return None
-    keys = {name: stored.get(name, pl.String()) for name in folders}
-    return pl.scan_parquet(list(files), glob=False, hive_partitioning=bool(keys), hive_schema=keys or None)
+    files = files_at(location)
+    if files:
+        return files
+    if _URL.match(str(location)):
+        raise ExtractError(f"There is no file at {location}. A URL cannot be read: save the data as a file.")
+    raise ExtractError(f"There is no file at {location}.")
 
 
 def open_parts(location: Location, files: Sequence[Path], wanted: Collection[str], options: Options) -> list[Part]:
-    name = "Standard input" if str(location) == "-" else str(location)
-    with reading(name):
-        if all(format_of(file) == "parquet" for file in files) and (frame := _one_scan(files)) is not None:
-            return [_typed_part(frame, name, wanted)]
-    parts = (_open_part(file, str(file) if len(files) > 1 else name, wanted, options) for file in files)
-    return [replace(part, partition=_partition(file, wanted)) for file, part in zip(files, parts, strict=True)]
-
-
-def _open_part(file: Path, label: str, wanted: Collection[str], options: Options) -> Part:
+    """One part for each file. Parquet files that are all alike make a single part."""
+    label = "Standard input" if str(location) == _STANDARD_INPUT else str(location)
     with reading(label):
-        path = unpacked(file)
-        match format_of(path):
-            case "text":
-                return text_part(
-                    find_layout(as_utf8(path, label, options.encoding), label, wanted, options.separator), label
-                )
-            case "workbook":
-                return workbook_part(path, label, wanted, options.sheet)
-            case "parquet":
-                frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            case "arrow":
-                frame = pl.scan_ipc(path, glob=False)
-            case "arrow stream":
-                frame = pl.read_ipc_stream(path).lazy()
-            case "json" | "json lines" as kind:
-                frame = read_json(
-                    as_utf8(path, label, options.encoding).read_bytes(), label, lines=kind != "json"
-                ).lazy()
-            case "duckdb":
-                raise ExtractError(f"{label} is a DuckDB database. Name what to read with table= or query=.")
-            case "gzip":
-                raise ExtractError(f"{label} is packed twice. Unpack it.")
-            case other:
-                raise ExtractError(f"{label} is {other}.")
-        return _typed_part(frame, label, wanted)
+        if _are_alike_parquet_files(files):
+            return [_typed_part(_scan_together(files), label, wanted)]
+
+    parts = []
+    for file in files:
+        file_label = str(file) if len(files) > 1 else label
+        with reading(file_label):
+            part = _open_part(unpacked(file), file_label, wanted, options)
+        parts.append(replace(part, partition=_partition(file, wanted)))
+    return parts
+
+
+def _partition(file: Path, wanted: Collection[str] = ()) -> dict[str, str | None]:
+    """The keys that stand in the names of the file's folders. They are text, so that line=007 keeps its zeros."""
+    keys: dict[str, str | None] = {}
+    for folder in file.parent.parts:
+        has_name_and_value = "=" in folder[1:]
+        if has_name_and_value:
+            name, value = unquote(folder).split("=", maxsplit=1)
+            keys[name] = None if value == _NULL_IN_FOLDER_NAME else value
+    names = column_names(list(keys), wanted, str(file))
+    return dict(zip(names, keys.values(), strict=True))
+
+
+def _are_alike_parquet_files(files: Sequence[Path]) -> bool:
+    """Whether all are Parquet, with the same columns in the files and in the names of their folders."""
+    if any(format_of(file) != "parquet" for file in files):
+        return False
+    first_file, *other_files = files
+    if not other_files:
+        return True
+    schema = pl.read_parquet_schema(first_file)
+    folder_keys = list(_partition(first_file))
+    for file in other_files:
+        if pl.read_parquet_schema(file) != schema or list(_partition(file)) != folder_keys:
+            return False
+    return True
+
+
+def _scan_together(files: Sequence[Path]) -> pl.LazyFrame:
+    schema = pl.read_parquet_schema(files[0])
+    # A key that the files hold too keeps the type that it has there.
+    key_types = {name: schema.get(name, pl.String()) for name in _partition(files[0])}
+    if not key_types:
+        return pl.scan_parquet(list(files), glob=False, hive_partitioning=False)
+    return pl.scan_parquet(list(files), glob=False, hive_partitioning=True, hive_schema=key_types)
+
+
+def _open_part(path: Path, label: str, wanted: Collection[str], options: Options) -> Part:
+    file_format = format_of(path)
+    if file_format == "text":
+        utf8_path = as_utf8(path, label, options.encoding)
+        layout = find_layout(utf8_path, label, wanted, options.separator)
+        return text_part(layout, label)
+    if file_format == "workbook":
+        return workbook_part(path, label, wanted, options.sheet)
+    table = _typed_table(path, file_format, label, options.encoding)
+    return _typed_part(table, label, wanted)
+
+
+def _typed_table(path: Path, file_format: str, label: str, encoding: str | None) -> pl.LazyFrame:
+    """The table in a file whose columns have types of their own."""
+    match file_format:
+        case "parquet":
+            return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        case "arrow":
+            return pl.scan_ipc(path, glob=False)
+        case "arrow stream":
+            return pl.read_ipc_stream(path).lazy()
+        case "json" | "json lines":
+            data = as_utf8(path, label, encoding).read_bytes()
+            return read_json(data, label, lines=file_format == "json lines").lazy()
+        case "duckdb":
+            raise ExtractError(f"{label} is a DuckDB database. Name what to read with table= or query=.")
+        case "gzip":
+            raise ExtractError(f"{label} is packed twice. Unpack it.")
+        case description_and_advice:
+            raise ExtractError(f"{label} is {description_and_advice}.")
+
+
+def _typed_part(table: pl.LazyFrame, label: str, wanted: Collection[str]) -> Part:
+    names = column_names(list(table.collect_schema()), wanted, label)
+    cells = with_plain_periods(numbered_cells(table))
+    return Part(label, names, cells, place=lambda row: f"row {row + 1}", as_typed=False)
