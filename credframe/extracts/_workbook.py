@@ -1,100 +1,146 @@
 """A worksheet's cells as text, so that it goes through the same checks as a CSV."""
 
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
-from functools import cache
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
-from xlsxwriter.utility import xl_col_to_name
 
 from credframe._errors import ExtractError
+from credframe.extracts._cell_faults import CellFaults
 from credframe.extracts._header import column_names, count_wanted_names, find_header, folded, title_above
-from credframe.extracts._sheet import ROW, Fault, Part, cell, stored
-from credframe.extracts._survey import Survey
+from credframe.extracts._options import ROWS_TO_FIND_HEADER
+from credframe.extracts._sheet import ROW, Part, cell, stored
+from credframe.extracts._survey import Survey, ValuelessCell
 
-RESULT_SHEET, PARAMETER_SHEET = "Result", "Parameters"
+# A workbook that we write has these two sheets.
+RESULT_SHEET = "Result"
+PARAMETER_SHEET = "Parameters"
+
+_DAYS_FROM_1900_TO_1904 = 1462
 
 
-def _rows(frame: pl.DataFrame) -> list[list[str]]:
-    return [[text or "" for text in row] for row in frame.head(200).rows()]
+class _Workbook:
+    """An open workbook, none of whose sheets is loaded before it is surveyed."""
+
+    def __init__(self, path: Path, label: str) -> None:
+        import fastexcel
+
+        self.label = label
+        self.survey = Survey.of(path, label)
+        self._reader = fastexcel.read_excel(path.read_bytes())
+        self.sheet_names = self._reader.sheet_names
+        self.valueless_cells: dict[str, list[ValuelessCell]] = {}
+        """Those of each sheet that has been loaded."""
+
+    def load(self, sheet: str, read_as: Literal["string", "float", "boolean"], rows: int | None = None) -> pl.DataFrame:
+        """The sheet's cells, or those of its first rows. A cell that cannot be read as that type is null."""
+        # The survey comes first, because it refuses a sheet that would use up the memory.
+        if sheet not in self.valueless_cells:
+            self.valueless_cells[sheet] = self.survey.valueless_cells(sheet)
+        return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=read_as, n_rows=rows).to_polars()
 
 
 def workbook_part(path: Path, label: str, wanted: Collection[str], sheet: str | None) -> Part:
-    import fastexcel
+    """The named worksheet, or else the one that has most of the wanted columns."""
+    with _reading_workbook(label):
+        workbook = _Workbook(path, label)
+        sheet_name = _likeliest_sheet(workbook, wanted) if sheet is None else _named_sheet(workbook, sheet)
+        texts = workbook.load(sheet_name, "string")
+        numbers = workbook.load(sheet_name, "float")
+        truth_values = workbook.load(sheet_name, "boolean")
 
-    try:
-        survey, book = Survey(path, label), fastexcel.read_excel(path.read_bytes())
-        valueless = cache(survey.valueless)
+    first_rows = _first_rows(texts)
+    header = find_header(first_rows, wanted)
+    if header is None:
+        raise ExtractError(f"Sheet {sheet_name!r} of {label} is empty.")
+    cells = _cells(texts, numbers, truth_values).slice(header + 1)
 
-        def load(name: str, kind: "fastexcel.DType", rows: int | None = None) -> pl.DataFrame:
-            valueless(name)
-            return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind, n_rows=rows).to_polars()
+    cell_faults = CellFaults(label, sheet_name, numbers, header)
+    if workbook.survey.sheet_files:
+        faults = cell_faults.of_valueless_cells(workbook.valueless_cells[sheet_name])
+    else:
+        faults = cell_faults.of_blanks(texts)
 
-        names = book.sheet_names
-        if sheet is None and len(names) > 1 and names != [RESULT_SHEET, PARAMETER_SHEET]:
-            heads = {name: _rows(load(name, "string", 200)) for name in names}
-            fits = {name: max(count_wanted_names(row, wanted) for row in rows) for name, rows in heads.items() if rows}
-            names = [name for name, fit in fits.items() if fit == max(fits.values())] or names[:1]
-            if len(names) > 1:
-                raise ExtractError(f"{label} has several sheets that could be the data: {names}. Choose with sheet=.")
-        if not (chosen := next((name for name in names if sheet is None or folded(name) == folded(sheet)), None)):
-            raise ExtractError(f"{label} has no sheet {sheet!r}. sheet= takes one of {names}.")
-        texts, numbers, truths = load(chosen, "string"), load(chosen, "float"), load(chosen, "boolean")
-    except (fastexcel.FastExcelError, fastexcel.CalamineError, zipfile.BadZipFile, SyntaxError, KeyError) as error:
-        raise ExtractError(f"{label} cannot be read as a workbook: {str(error).splitlines()[0]}") from None
-    if (header := find_header(top := _rows(texts), wanted)) is None:
-        raise ExtractError(f"Sheet {chosen!r} of {label} is empty.")
-    columns = {}
-    for n, (text, number, truth) in enumerate(zip(texts, numbers, truths, strict=True)):
-        # As text, a number is rounded to nine places. Put its digits back. Only a true number has a truth value.
-        lost = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
-        columns[cell(n)] = number.cast(pl.String).zip_with(lost, text)
-        columns[stored(cell(n))] = pl.select(pl.when(truth.is_not_null()).then(number)).to_series()
-    doubtful = valueless(chosen) if survey.members else _blanks(texts, numbers, header)
+    # A spreadsheet counts its rows from 1.
+    first_row_below_header = header + 2
     return Part(
         label,
-        column_names(top[header], wanted, label),
-        pl.DataFrame(columns).slice(header + 1).lazy().with_row_index(ROW),
-        lambda row: f"row {header + row + 2} of sheet {chosen!r}",
+        names=column_names(first_rows[header], wanted, label),
+        cells=cells.lazy().with_row_index(ROW),
+        place=lambda row: f"row {first_row_below_header + row} of sheet {sheet_name!r}",
         as_typed=True,
-        title=title_above(top, header),
-        faults=list(_faults(doubtful, numbers, header, f"of sheet {chosen!r} in {label}")),
-        day_shift=1462 * survey.from_1904,
+        title=title_above(first_rows, header),
+        faults=faults,
+        day_shift=_DAYS_FROM_1900_TO_1904 if workbook.survey.counts_days_from_1904 else 0,
     )
 
 
-def _blanks(texts: pl.DataFrame, numbers: pl.DataFrame, header: int) -> list[tuple[int, int, str, str | None]]:
-    """Those in columns of numbers. In an older kind of workbook, an error cannot be told from them."""
-    return [
-        (row, position, f"{xl_col_to_name(position)}{row + 1}", "")
-        for position, (text, number) in enumerate(zip(texts, numbers, strict=True))
-        if number.slice(header + 1).count()
-        for row in text.is_null().arg_true()
-        if row > header
-    ]
+@contextmanager
+def _reading_workbook(label: str) -> Iterator[None]:
+    import fastexcel
+
+    try:
+        yield
+    # Broken XML raises a SyntaxError, and a file that the archive lacks a KeyError.
+    except (fastexcel.FastExcelError, fastexcel.CalamineError, zipfile.BadZipFile, SyntaxError, KeyError) as error:
+        first_line = str(error).splitlines()[0]
+        raise ExtractError(f"{label} cannot be read as a workbook: {first_line}") from None
 
 
-def _faults(
-    cells: Sequence[tuple[int, int, str, str | None]], numbers: pl.DataFrame, header: int, place: str
-) -> Iterator[Fault]:
-    """People fill a triangle's future with #N/A, so that is a blank unless it lies among the values."""
+def _named_sheet(workbook: _Workbook, sheet: str) -> str:
+    for name in workbook.sheet_names:
+        if folded(name) == folded(sheet):
+            return name
+    raise _no_such_sheet(workbook, sheet)
 
-    def filled(row: int, position: int) -> bool:
-        return header < row < numbers.height and 0 <= position < numbers.width and numbers[row, position] is not None
 
-    for row, position, name, error in cells:
-        if error is None:
-            message = f"Cell {name} {place} has a formula with no value. Open the workbook, calculate it and save it."
-        elif error not in ("#N/A", ""):
-            message = f"Cell {name} {place} holds the error {error}. Correct it."
-        elif (
-            filled(row, position + 1)
-            or filled(row + 1, position)
-            or (filled(row - 1, position + 1) and filled(row + 1, position - 1))
-        ):
-            what = f"holds {error}" if error else "is empty or holds an error (save as xlsx to tell which)"
-            message = f"Cell {name} {place} {what}, and was read as a blank."
-        else:
-            continue
-        yield Fault(row - header - 1, position, message, fatal=error not in ("#N/A", ""))
+def _no_such_sheet(workbook: _Workbook, sheet: str | None) -> ExtractError:
+    return ExtractError(f"{workbook.label} has no sheet {sheet!r}. sheet= takes one of {workbook.sheet_names}.")
+
+
+def _likeliest_sheet(workbook: _Workbook, wanted: Collection[str]) -> str:
+    """The one sheet that has most of the wanted names in a row."""
+    names = workbook.sheet_names
+    if not names:
+        raise _no_such_sheet(workbook, None)
+    if len(names) == 1 or names == [RESULT_SHEET, PARAMETER_SHEET]:
+        return names[0]
+
+    name_counts = {}
+    for name in names:
+        rows = _first_rows(workbook.load(name, "string", ROWS_TO_FIND_HEADER))
+        if rows:
+            name_counts[name] = max(count_wanted_names(row, wanted) for row in rows)
+    if not name_counts:
+        return names[0]
+
+    most_names = max(name_counts.values())
+    best_sheets = [name for name, count in name_counts.items() if count == most_names]
+    if len(best_sheets) > 1:
+        raise ExtractError(
+            f"{workbook.label} has several sheets that could be the data: {best_sheets}. Choose with sheet=."
+        )
+    return best_sheets[0]
+
+
+def _first_rows(texts: pl.DataFrame) -> list[list[str]]:
+    rows = []
+    for row in texts.head(ROWS_TO_FIND_HEADER).rows():
+        rows.append([text or "" for text in row])
+    return rows
+
+
+def _cells(texts: pl.DataFrame, numbers: pl.DataFrame, truth_values: pl.DataFrame) -> pl.DataFrame:
+    """Each column as text, and beside it those of its cells that the sheet stores as numbers."""
+    columns = {}
+    for position, (text, number, truth_value) in enumerate(zip(texts, numbers, truth_values, strict=True)):
+        # As text, a number is rounded to nine places, so its digits are put back.
+        has_lost_digits = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
+        columns[cell(position)] = number.cast(pl.String).zip_with(has_lost_digits, text)
+        # The reader also makes a number of text such as "12", but gives a truth value only to a true number.
+        true_number = pl.when(truth_value.is_not_null()).then(number)
+        columns[stored(cell(position))] = pl.select(true_number).to_series()
+    return pl.DataFrame(columns)
