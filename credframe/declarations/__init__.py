@@ -1,1 +1,1 @@
-"""What a model says of itself, once, for the command, SQL, macros, reports and stored results to read."""
+"""What a model says of itself, once, and what each of its results says of itself."""

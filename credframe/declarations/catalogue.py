@@ -1,9 +1,10 @@
-"""Finding the declared models in the package's folders, so that there is no list of them to keep."""
+"""Finding the declared models and notes in the package's folders, so that there is no list of them to keep."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -12,45 +13,95 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from credframe.declarations.model import Model
 
+FAMILIES = ("credibility", "pricing", "reserving", "diagnostics", "extracts")
+"""The public modules that hold models."""
 _PACKAGE = Path(__file__).parent.parent
-_FAMILIES = ("credibility", "pricing", "reserving", "diagnostics", "extracts")
-_DECLARED = re.compile(r"^@(Model\(.*?\))(?: *#[^\n]*)?\ndef (\w+)", re.DOTALL | re.MULTILINE)
+_INDEX = Path(__file__).with_name("index.json")
 
 
-def _declared(families: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-    """Each one's module, its function's name and the text of its declaration."""
-    for family in families:
-        for path in sorted((_PACKAGE / family).rglob("*.py")):
-            module = ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts)
-            yield from ((module, name, text) for text, name in _DECLARED.findall(path.read_text(encoding="utf-8")))
+@dataclass(frozen=True)
+class Command:
+    """A line of `credframe --help`."""
+
+    name: str
+    summary: str
+    function: str
+    """Such as `credibility.buhlmann_straub`."""
 
 
-def commands() -> dict[str, tuple[str, str]]:
-    """{command: (function's name, summary)}, from the source text: importing a model would take a second."""
-    found = {}
-    for _, name, text in _declared(_FAMILIES):
-        plain = dict(re.findall(r'\b(summary|command)="(.*?)"', text))
-        if "summary" in plain:
-            found[plain.get("command", name.replace("_", "-"))] = name, plain["summary"]
-    return found
+def module_names(folder: str) -> list[str]:
+    """Of a folder of the package, with those of the folders within it."""
+    paths = sorted((_PACKAGE / folder).rglob("*.py"))
+    modules = [path.relative_to(_PACKAGE.parent).with_suffix("") for path in paths if path.stem != "__init__"]
+    return [".".join(module.parts) for module in modules]
 
 
-@cache
-def find(name: str) -> Model | None:
-    """Imports that one alone."""
-    modules = (module for module, each, _ in _declared(_FAMILIES) if each == name)
-    return next((getattr(import_module(module), name).declaration for module in modules), None)
+def _models_in(module_name: str) -> Iterator[Model]:
+    for value in vars(import_module(module_name)).values():
+        is_own_function = callable(value) and getattr(value, "__module__", None) == module_name
+        if is_own_function and "declaration" in getattr(value, "__dict__", {}):
+            yield value.declaration
 
 
 @cache
 def models(*families: str) -> dict[str, Model]:
-    """By name: those of some public modules, or all."""
-    declared = _declared(families or _FAMILIES)
-    return {name: getattr(import_module(module), name).declaration for module, name, _ in declared}
+    """By name: those of some public modules, or of all."""
+    found = {}
+    for family in families or FAMILIES:
+        for module_name in module_names(family):
+            found |= {model.name: model for model in _models_in(module_name)}
+    return found
+
+
+def find(name: str) -> Model | None:
+    """By a name such as `cape_cod`, or `reserving.cape_cod`, which spares importing the other families."""
+    family, _, function = name.rpartition(".")
+    if not family:
+        return models().get(function)
+    if family not in FAMILIES:
+        return None
+    return models(family).get(function)
 
 
 def function_in(module: str, name: str) -> Any:
     """For a public module's `__getattr__`. The module's own imports serve editors and type checkers."""
-    if name.startswith("_") or not (model := find(name)) or f"credframe.{model.family}" != module:
+    family = module.removeprefix("credframe.")
+    # A private name may be a module that is being imported, and looking for models would import it again.
+    model = None if name.startswith("_") else find(f"{family}.{name}")
+    if model is None:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return model.function
+
+
+def _commands_in(module_name: str) -> list[Command]:
+    return [
+        Command(model.command_name, model.summary, model.full_name)
+        for model in _models_in(module_name)
+        if model.summary
+    ]
+
+
+def _model_modules() -> list[str]:
+    return [module_name for family in FAMILIES for module_name in module_names(family)]
+
+
+def commands() -> dict[str, Command]:
+    """By the command's name.
+
+    Importing a model takes a second, so each module's commands are looked up in a generated index. A module that
+    the index lacks is imported.
+    """
+    index = json.loads(_INDEX.read_text(encoding="utf-8"))
+    found: list[Command] = []
+    for module_name in _model_modules():
+        if module_name in index:
+            found += [Command(**entry) for entry in index[module_name]]
+        else:
+            found += _commands_in(module_name)
+    return {command.name: command for command in found}
+
+
+def index_text() -> str:
+    """What `scripts/generate.py` writes to index.json."""
+    index = {name: [asdict(command) for command in _commands_in(name)] for name in _model_modules()}
+    return json.dumps(index, indent=1, ensure_ascii=False) + "\n"

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Format = Literal["amount", "count", "share", "percent", "change", "variance", "time", "text", "flag"]
+
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    """`{}` stands for the user's name of a level, term, regressor or ratio. So it does in `meaning`."""
+    """`{}` stands for its subject: the user's name of a level, term, regressor or ratio. So it does in `meaning`."""
     meaning: str
-    format: Literal["amount", "count", "share", "percent", "change", "variance", "time"] = "amount"
+    format: Format = "amount"
     parameter: bool = False
     """Whether it is the same throughout a segment, and part of `credibility.structure`."""
     rank: int = 9
@@ -17,10 +19,18 @@ class Column:
     optional: bool = False
     late: bool = False
     """Whether it follows `note`, as do all that were added to a released result."""
+    comes_with: str = ""
+    """A column that a result always has beside this one. Without it, a column of this name is the user's own."""
+    in_place_of: str = ""
+    """A column that is blank in a result that has this one. If it is filled, this one is the user's own."""
+
+    @property
+    def has_subject(self) -> bool:
+        return "{}" in self.name
 
 
-def variance(name: str, meaning: str) -> Column:
-    return Column(name, meaning, "variance", parameter=True)
+def variance(name: str, meaning: str, comes_with: str = "") -> Column:
+    return Column(name, meaning, "variance", parameter=True, comes_with=comes_with)
 
 
 PERIODS = Column("periods", "The number of observations.", "count", rank=6)
@@ -30,37 +40,45 @@ FACTOR = Column("z", "The credibility factor.", "share", rank=1)
 PORTFOLIO_MEAN = Column("collective", "The portfolio's mean: the premium of a risk with no experience.", parameter=True)
 PREMIUM = Column("premium", "The credibility premium, for each unit of weight.", rank=0)
 MSE = Column("mse", "The mean squared error, with the variances taken as known.", "variance", rank=7)
-BLEND = (
-    PERIODS, EXPOSURE, OWN_MEAN, FACTOR, PORTFOLIO_MEAN, PREMIUM, MSE,
-    variance("within_variance", "How much one unit of weight varies by chance from period to period."),
-)  # fmt: skip
-COMMON = (*BLEND, variance("between_variance", "How much the true means differ from one another."))
+WITHIN_VARIANCE = variance("within_variance", "How much one unit of weight varies by chance from period to period.")
+BETWEEN_VARIANCE = variance("between_variance", "How much the true means differ from one another.")
+BLEND = (PERIODS, EXPOSURE, OWN_MEAN, FACTOR, PORTFOLIO_MEAN, PREMIUM, MSE, WITHIN_VARIANCE)
+COMMON = (*BLEND, BETWEEN_VARIANCE)
 COVARIANCE = Column("{}_covariance", "How far these go together across risks: {}.", parameter=True, optional=True)
 
-INTERVAL = (
-    Column(
-        "standard_error",
-        "With level=: the error, which allows for the estimated variances.",
-        rank=4,
-        optional=True,
-        late=True,
-    ),
-    Column("lower", "The interval's lower end.", rank=1, optional=True, late=True),
-    Column("upper", "The interval's upper end.", rank=1, optional=True, late=True),
+STANDARD_ERROR = Column(
+    "standard_error",
+    "With level=: the error, which allows for the estimated variances.",
+    rank=4,
+    optional=True,
+    late=True,
+    comes_with="lower",
 )
+LOWER = Column("lower", "The interval's lower end.", rank=1, optional=True, late=True, comes_with="standard_error")
+UPPER = Column("upper", "The interval's upper end.", rank=1, optional=True, late=True, comes_with="standard_error")
+INTERVAL = (STANDARD_ERROR, LOWER, UPPER)
+
 RELATIVITY = Column("relativity", "What the class multiplies the premium by.", rank=0)
 BASE = Column("base", "The premium where every relativity is 1.", parameter=True)
-COMPLEMENT = Column("complement", "With complement=: what the risk is blended with.", rank=4, optional=True, late=True)
-LARGE_LOSSES = (
-    Column(
-        "excess_load",
-        "With cap= or excess=: the factor, or if flat the amount, that puts the large losses back.",
-        parameter=True,
-        optional=True,
-        late=True,
-    ),
-    Column("spread", "Says so if the load is flat.", parameter=True, optional=True, late=True),
+COMPLEMENT = Column(
+    "complement",
+    "With complement=: what the risk is blended with.",
+    rank=4,
+    optional=True,
+    late=True,
+    in_place_of="collective",
 )
+EXCESS_LOAD = Column(
+    "excess_load",
+    "With cap= or excess=: the factor, or if flat the amount, that puts the large losses back.",
+    parameter=True,
+    optional=True,
+    late=True,
+)
+SPREAD = Column(
+    "spread", "Says so if the load is flat.", "text", parameter=True, optional=True, late=True, comes_with="excess_load"
+)
+LARGE_LOSSES = (EXCESS_LOAD, SPREAD)
 PRIOR_POWER = Column(
     "prior_power",
     "With prior=: the results are factors on it, under this power.",

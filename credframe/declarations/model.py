@@ -1,18 +1,22 @@
 """The declaration that stands above each model's function."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial, wraps
 from inspect import signature
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+from credframe._arguments import keywords, tables_of
 from credframe.declarations.columns import PRIOR_POWER, Column
+from credframe.declarations.docstrings import completed_docstring
+from credframe.declarations.exhibits import Chart, Check, Headline, Result
 from credframe.declarations.macro import Macro
-from credframe.declarations.shared import Role, completed_docstring, shared_arguments
+from credframe.declarations.record import Amounts, note_call
+from credframe.declarations.shared import Role, shared_arguments
 
-Call = Mapping[str, Any]
-"""A call's arguments by name, defaults included: `locals()`, at the top of the function."""
 Function = TypeVar("Function", bound=Callable[..., Any])
-_CHARTS = {"credibility": ("premiums", "credibility_curve"), "reserving": ("reserves",)}
+Answer = TypeVar("Answer")
+Roles = Mapping[str, Role | None]
 
 
 @dataclass(frozen=True)
@@ -21,56 +25,99 @@ class Eager:
 
     what: str
     alternative: str = "Run it in Python."
-    when: Callable[[Call], bool] | None = None
-    """By default always."""
+    when: Callable[..., bool] | None = None
+    """A function of some of the model's arguments, which it takes by their names. By default always."""
 
 
 @dataclass(eq=False, kw_only=True)
 class Model:
-    """As a decorator, it attaches itself to the function and completes the function's docstring."""
+    """All that the rest of the package knows of a model.
 
+    As a decorator, it completes the function's docstring, and notes each call's settings in its result's record.
+    """
+
+    # What it is.
     title: str
-    columns: Sequence[Column]
-    """The result's, between the keys and `note`."""
-    summary: str = ""
-    """Its line in `credframe --help`. With one, it is a command. Plain text, as the help reads it from the source."""
-    command: str = ""
-    """The command's name, if that is not the function's."""
     method: str = ""
     """What a report adds, in plain words, to the docstring's first line."""
     reference: str = ""
-    charts: Sequence[str] = ()
-    """Functions of `credframe.plots`, before those that its whole family has."""
     eager: Eager | None = None
-    reads: Mapping[str, Role | None] | Callable[[Call], Mapping[str, Role | None]] = field(default_factory=dict)
-    """How to read from a file the columns that its own arguments name. None: that column is not used."""
-    macro: Macro | None = None
-    """The arguments of its DuckDB and dbt macros, if it has them."""
     parameters_as: str = ""
     """Another model, if its parameters mean the same."""
+
+    # Its result.
+    columns: Sequence[Column]
+    """The result's, between the keys and `note`."""
+    own_keys: Sequence[str] = ()
+    """Keys of the result that are not the user's, such as a tariff's `term`."""
     ordered: bool = False
     """Whether its rows come in an order of their own, and not in that of their keys."""
     keeps_rows: bool = False
     """Whether the result is the table that went in, with these columns added."""
+
+    # What the person who signs is shown.
+    headline: Callable[[Result], Headline | None] | None = None
+    charts: Sequence[Chart] = ()
+    """The main one first."""
+    check: Callable[[Result], Check | None] | None = None
+    parameters_in_words: Callable[[Result], str] | None = None
+    """What the parameters of a result with one segment come to."""
+    doubts: Callable[[Result], Iterable[str]] | None = None
+    """What is no fault, and has no note, but should be known before signing."""
+    amounts: Callable[[Result], Amounts] | None = None
+    """The weight and losses that the result accounts for, which the audit sets against those that went in."""
+
+    # Its command and its macros.
+    summary: str = ""
+    """Its line in `credframe --help`. With one, it is a command."""
+    command: str = ""
+    """The command's name, if that is not the function's."""
+    shown_by: str = ""
+    """For a view of a reserving method: the word that asks for it after `--show`."""
+    reads: Roles | Callable[..., Roles] = field(default_factory=dict)
+    """How to read from a file the columns that its own arguments name. None: that column is not used.
+
+    Where that depends on some of its arguments, this is a function that takes them by their names.
+    """
+    macro: Macro | None = None
+
     function: Callable[..., Any] = field(init=False)
 
     def __call__(self, function: Function) -> Function:
         self.function = function
-        vars(function)["declaration"] = self
-        if self.family == "credibility" and "prior" in signature(function).parameters:
+        if self.family == "credibility" and "prior" in keywords(function):
             self.columns = (*self.columns, PRIOR_POWER)
-        usual = not self.ordered and not {"model", "models"} & set(signature(function).parameters)
-        self.charts = (*self.charts, *(_CHARTS.get(self.family, ()) if usual else ()))
-        about = f"After {self.reference}. " * bool(self.reference) + self._laziness()
+        function.__doc__ = self._docstring()
+        self.function = self._noting_calls(function)
+        vars(self.function)["declaration"] = self
+        return cast(Function, self.function)
+
+    def _noting_calls(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        argument_names = list(signature(function).parameters)
+        tables = tables_of(function)
+        full_name = self.full_name
+
+        @wraps(function)
+        def noting_call(*positional: Any, **named: Any) -> Any:
+            result = function(*positional, **named)
+            arguments = dict(zip(argument_names, positional, strict=False)) | named
+            return note_call(result, full_name, arguments, tables)
+
+        return noting_call
+
+    def _docstring(self) -> str:
+        about = self._laziness()
+        if self.reference:
+            about = f"After {self.reference}. {about}"
         returns = {column.name.replace("{}", "<name>"): column.meaning.format("<name>") for column in self.columns}
-        function.__doc__ = completed_docstring(function, about, shared_arguments(self.family), returns)
-        return function
+        return completed_docstring(self.function, about, shared_arguments(self.family), returns)
 
     def _laziness(self) -> str:
         if self.eager is None:
             return "Lazy on a lazy table."
-        step = f"{self.eager.what} runs when called"
-        return f"{step}, and the rest is lazy on a lazy table." if self.eager.when else f"{step}."
+        if self.eager.when is None:
+            return f"{self.eager.what} runs when called."
+        return f"{self.eager.what} runs when called, and the rest is lazy on a lazy table."
 
     @property
     def name(self) -> str:
@@ -81,16 +128,59 @@ class Model:
         """The public module, such as `credibility`."""
         return self.function.__module__.split(".")[1]
 
-    def runs(self, call: Call) -> bool:
-        return self.eager is not None and (self.eager.when is None or self.eager.when(call))
+    @property
+    def full_name(self) -> str:
+        return f"{self.family}.{self.name}"
 
-    def roles(self, call: Call) -> dict[str, Role]:
-        """For each argument that can name a column."""
+    @property
+    def command_name(self) -> str:
+        return self.command or self.name.replace("_", "-")
+
+    @property
+    def is_reserving_method(self) -> bool:
+        """As against a view of one, which passes its arguments on and so has no `cumulative` of its own."""
+        return self.family == "reserving" and "cumulative" in keywords(self.function)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Of those keyword arguments that have one."""
+        parameters = keywords(self.function).values()
+        return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+    @property
+    def always_runs(self) -> bool:
+        """Whether every call has to read data."""
+        return self.eager is not None and self.eager.when is None
+
+    def runs(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether a call with these arguments has to read data."""
+        if self.eager is None:
+            return False
+        if self.eager.when is None:
+            return True
+        return self._ask(self.eager.when, arguments)
+
+    def roles(self, arguments: Mapping[str, Any]) -> dict[str, Role]:
+        """How a call with these arguments reads a column, for each argument that can name one."""
         shared = {name: argument.role for name, argument in shared_arguments(self.family).items()}
-        own = self.reads(call) if callable(self.reads) else self.reads
+        own = self._ask(self.reads, arguments) if callable(self.reads) else self.reads
         return {name: role for name, role in (shared | dict(own)).items() if role}
+
+    def _ask(self, question: Callable[..., Answer], arguments: Mapping[str, Any]) -> Answer:
+        """Call a function of some of the model's arguments, with those of a call."""
+        values = self.defaults | dict(arguments)
+        return question(**{name: values.get(name) for name in signature(question).parameters})
 
 
 def declaration_of(function: Any) -> Model | None:
-    """Of a model, or of a `functools.partial` of one."""
-    return getattr(getattr(function, "func", function), "declaration", None)
+    """Of a model, or of a `functools.partial` of one. None for any other function."""
+    if isinstance(function, partial):
+        function = function.func
+    return getattr(function, "declaration", None)
+
+
+def model_of(function: Callable[..., Any]) -> Model:
+    """The declaration of a function that is known to have one."""
+    model = declaration_of(function)
+    assert model is not None, f"{function} is not declared"
+    return model

@@ -1,11 +1,8 @@
 """The arguments that models share, documented once and added to each model's `help()`."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from inspect import getdoc, signature
-from textwrap import fill
-from typing import Any, Literal
+from typing import Literal
 
 Role = Literal["key", "text key", "number", "period", "label", "unknown"]
 """How to read a column from a file. A `text key` stays text even if it is all whole numbers. A `label` is a period
@@ -82,30 +79,3 @@ _RESERVES = _PREMIUMS | {
 
 def shared_arguments(family: str) -> Mapping[str, Argument]:
     return _RESERVES if family == "reserving" else _PREMIUMS
-
-
-_SECTION = re.compile(r"^Args:\n(.*?)(?:\n\n|\Z)|(?=^>>>)|\Z", re.DOTALL | re.MULTILINE)
-
-
-def documented(function: Callable[..., Any]) -> dict[str, str]:
-    """The entries under `Args:` in its docstring."""
-    (section, *_) = _SECTION.findall(getdoc(function) or "")
-    entries = re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", section, re.MULTILINE)
-    return {name: " ".join(text.split()) for name, text in entries}
-
-
-def completed_docstring(
-    function: Callable[..., Any], about: str, shared: Mapping[str, Argument], returns: Mapping[str, str]
-) -> str:
-    """With an entry for each argument, its own where it has one, and for each of the result's columns."""
-
-    def listed(entries: Mapping[str, str]) -> str:
-        return "".join(
-            "\n" + fill(f"    {name}: {text}", 112, subsequent_indent=" " * 8) for name, text in entries.items()
-        )
-
-    helps = {name: argument.help for name, argument in shared.items()} | documented(function)
-    arguments = listed({name: helps[name] for name in signature(function).parameters if name in helps})
-    before, _, after = _SECTION.split(getdoc(function) or "", maxsplit=1)
-    result = f"Returns:\n    A table of the same kind, with these columns after its keys.{listed(returns)}"
-    return "\n\n".join([before.strip(), about, f"Args:{arguments}", result, after]).strip()

@@ -43,10 +43,14 @@ def amount(column: str) -> Expr:
     return when((size >= 1000) & (size < 1e15)).then(rounded.cast(str)).otherwise(figure(column))
 
 
+def plural(column: str, one: str, many: str) -> Expr:
+    """The words that go with the count in a column."""
+    return when(col(column) == 1).then(lit(one)).otherwise(lit(many))
+
+
 def counted(column: str, one: str, many: str) -> Expr:
     """Such as `1 row` or `7 rows`."""
-    noun = when(col(column) == 1).then(lit(f" {one}")).otherwise(lit(f" {many}"))
-    return text(shown(column), noun)
+    return text(shown(column), plural(column, f" {one}", f" {many}"))
 
 
 def message_if(condition: Expr, *parts: str | Expr) -> Expr:

@@ -1,1 +1,1 @@
-"""Reading a result again: which of its columns are keys, segments and parameters."""
+"""Reading a result again: what it is, which of its columns are ours, and the exhibits that models share."""

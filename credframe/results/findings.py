@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from credframe._figures import percent, readable, total_reserve
+from credframe._figures import percent, readable
 from credframe.results.display import note_column
 from credframe.results.layout import Layout, layout_of
 
@@ -42,6 +42,11 @@ def finding_of(result: pl.DataFrame, settings: Mapping[str, Any] | None = None) 
     )
     find = _priced if layout.model.name == "price" else find
     return find(result, layout, settings or {}) if find else None
+
+
+def total_reserve(result: Any) -> str:
+    total, unknown = readable(float(result["reserve"].sum())), result["reserve"].null_count()
+    return total + f", which leaves out {unknown:,} of {result.height:,} origins that have no reserve" * bool(unknown)
 
 
 def _amount(value: Any) -> str:

@@ -1,7 +1,6 @@
 """A result's columns, matched to its model's declaration."""
 
 import re
-import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +11,9 @@ from credframe._arguments import Frame
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
+from credframe.declarations.record import record_of
 from credframe.engines import open_source, to_polars
-from credframe.engines.labels import label_of, with_label
+from credframe.results.delivery import recorded
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,16 @@ def _declared(model: Model, name: str) -> tuple[Column, str] | None:
     return None
 
 
-def _fingerprint(names: Iterable[str]) -> str:
-    return str(zlib.crc32(repr(list(names)).encode()))
-
-
 def labelled(result: Frame, model: Model, segment: Sequence[str], names: Iterable[str]) -> Frame:
-    """The result, marked with what its columns cannot say: its model, and how many of its keys are segments."""
-    marked: Frame = with_label(result, f"{model.name}__{len(segment)}__{_fingerprint(names)}")
-    return marked
+    listed = list(names)
+    return recorded(result, model, listed, keys=Layout.of(model, listed).keys, segment=listed[: len(segment)])
 
 
 def layout_of(result: Any) -> Layout:
     names = list(open_source(result).types or ())
-    name, count, fingerprint = [*label_of(result).split("__"), "", ""][:3]
-    if fingerprint == _fingerprint(names) and (model := catalogue.find(name)):
-        return Layout.of(model, names, names[: int(count)])
+    record = record_of(result)
+    if record is not None and record.model and (model := catalogue.find(record.model)):
+        return Layout.of(model, names, record.segment)
     # A file has no label, so it is the result of the model that accounts best for its columns.
     layouts = (Layout.of(model, names) for model in catalogue.models().values())
     return max(

@@ -1,0 +1,85 @@
+"""What a model declares for the person who signs: its headline, its charts and its workbook check."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import polars as pl
+
+from credframe.declarations.layout import Layout
+from credframe.engines import Expr
+
+
+@dataclass(frozen=True)
+class Result:
+    """A result in memory, as a model's own exhibits get it."""
+
+    table: pl.DataFrame
+    layout: Layout
+    settings: Mapping[str, Any] | None = None
+    """The arguments of its call, with their defaults. None if the result has lost its record."""
+
+    def has(self, name: str) -> bool:
+        """Whether it has this column of the model's."""
+        return self.layout.has(name)
+
+    def setting(self, name: str, otherwise: Any = None) -> Any:
+        """An argument of the call, or `otherwise` if the call is not known."""
+        if self.settings is None:
+            return otherwise
+        return self.settings.get(name, otherwise)
+
+
+class Priority(IntEnum):
+    """A review of several results opens with the headlines that come first here."""
+
+    RATE_CHANGE = 0
+    RESERVE_WITH_RANGE = 1
+    EXPECTED_LOSSES = 2
+    RESERVE = 3
+    FIT = 4
+    MOD = 5
+    DIAGNOSTIC = 6
+    COUNT = 7
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The answer that a result gives, as a figure and a sentence or two."""
+
+    label: str
+    figure: str
+    detail: str = ""
+    priority: Priority = Priority.FIT
+    gives_way_to: Priority | None = None
+    """It is left out of a review's opening if a headline of that priority is there, which says the same and more."""
+
+    def __str__(self) -> str:
+        headline = f"{self.label}: {self.figure}"
+        if not self.detail:
+            return headline
+        return f"{headline}. {self.detail}"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One chart of a result. The page and the workbook both draw from a model's list of these."""
+
+    title: str
+    bars: Sequence[str] = ()
+    """The columns to draw as bars, a group for each row. One with `{}` stands for all that are declared so."""
+    plot: str = ""
+    """A function of `credframe.plots` that the page draws in place of the bars. A workbook has only bars."""
+    when: Callable[[Result], bool] | None = None
+    """Whether it has something to show. By default always."""
+    for_each: Callable[[Result], Mapping[str, Result]] | None = None
+    """The parts of the result that get a chart each, by their captions."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A short formula by which the workbook recomputes a column from its row's own cells. A blank counts as 0."""
+
+    column: str
+    formula: Expr
