@@ -47,11 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )  # fmt: skip
     declared = catalogue.commands()
-    for name, summary in ({name: summary for name, (_, summary) in declared.items()} | _GROUPS).items():
+    for name, summary in ({name: command.summary for name, command in declared.items()} | _GROUPS).items():
         if name in words[:1]:
             from credframe.cli.commands import add_command, add_group
 
-            add_command(app, name, declared[name][0]) if name in declared else add_group(app, name, words[1:2])
+            add_command(app, name, declared[name].function) if name in declared else add_group(app, name, words[1:2])
         else:
             app.command(name, short_help=summary)(lambda: None)
     # The parser quotes the words that it cannot place.

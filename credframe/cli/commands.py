@@ -14,8 +14,8 @@ import typer
 from credframe._arguments import tables_of
 from credframe._errors import CredframeError, masked
 from credframe.declarations import catalogue
+from credframe.declarations.docstrings import documented
 from credframe.declarations.model import Model
-from credframe.declarations.shared import documented
 
 with warnings.catch_warnings():  # Pandera imports every table library that is installed, and some of them warn
     warnings.simplefilter("ignore")

@@ -11,7 +11,7 @@ import typer
 
 from credframe._arguments import Auto, keywords
 from credframe._errors import CredframeError, masked
-from credframe.declarations.shared import documented
+from credframe.declarations.docstrings import documented
 from credframe.jobs.inputs import TABLES
 
 _HINTS = {

@@ -18,7 +18,7 @@ from credframe._warehouse import to_sql
 from credframe.cli import terminal
 from credframe.cli.flags import arguments_of, as_flags
 from credframe.declarations import catalogue
-from credframe.declarations.model import Call, Model
+from credframe.declarations.model import Model
 from credframe.extracts._options import Options
 from credframe.extracts._write import write_csv
 from credframe.jobs import fit as jobs
@@ -34,6 +34,7 @@ from credframe.reserving._views import methods
 from credframe.results.findings import notes_of
 from credframe.results.layout import layout_of
 from credframe.stages.experience import UNCHECKED
+from credframe.stages.legacy import Call
 
 Given = dict[str, Any]
 VIEWS = {

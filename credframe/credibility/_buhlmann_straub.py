@@ -20,10 +20,19 @@ from credframe._errors import CredframeError
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, INTERVAL, LARGE_LOSSES
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
+from credframe.engines import Table
+from credframe.results.premiums import (
+    PREMIUM_CHARTS,
+    average_premium,
+    blend_check,
+    experience_amounts,
+    variances_in_words,
+)
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.complement import complement_premiums
-from credframe.stages.estimators import ITERATIVE, fit
+from credframe.stages.estimators import ITERATIVE, fit, is_iterative
 from credframe.stages.experience import Experience
-from credframe.stages.given import GivenParameters
+from credframe.stages.given import GivenParameters, between
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 
@@ -42,6 +51,11 @@ _MACRO_OPTIONS = {
     reference="Bühlmann and Straub (1970)",
     columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES],
     eager=ITERATIVE,
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    check=blend_check,
+    parameters_in_words=variances_in_words,
+    amounts=experience_amounts,
     macro=Macro(options=_MACRO_OPTIONS),
 )
 def buhlmann_straub(
@@ -77,7 +91,16 @@ def buhlmann_straub(
     >>> credibility.buhlmann_straub(fleets)["premium"].round(4).to_list()
     [0.9214, 0.3944]
     """
-    return _premiums(Experience(buhlmann_straub, locals()))
+    choice("estimator", estimator, Estimator)
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(duplicates, invalid, blanks)
+    basis = Basis(prior=prior, power=power, complement=complement, cap=cap, excess=excess, spread=spread)
+    experience = Experience(
+        buhlmann_straub, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator)
+    )
+    given = GivenParameters.of(experience, collective, within_variance, between(between_variance), structure)
+    priced = _premiums(experience, given, estimator, level)
+    return experience.deliver(with_excess_load(experience, priced, structure))
 
 
 @Model(
@@ -88,6 +111,11 @@ def buhlmann_straub(
     columns=[*COMMON, *INTERVAL, COMPLEMENT],
     eager=ITERATIVE,
     parameters_as="buhlmann_straub",
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    check=blend_check,
+    parameters_in_words=variances_in_words,
+    amounts=experience_amounts,
     macro=Macro(passes_to="buhlmann_straub"),
 )
 def buhlmann(
@@ -121,17 +149,22 @@ def buhlmann(
     >>> credibility.buhlmann(counts, within_variance="poisson")["premium"].round(4).to_list()
     [0.5833, 1.4167]
     """
-    return _premiums(Experience(buhlmann, locals()))
+    choice("estimator", estimator, Estimator)
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss)
+    handling = RowHandling(duplicates, invalid, blanks)
+    basis = Basis(prior=prior, power=power, complement=complement)
+    experience = Experience(buhlmann, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator))
+    given = GivenParameters.of(experience, collective, within_variance, between(between_variance), structure)
+    return experience.deliver(_premiums(experience, given, estimator, level))
 
 
-def _premiums(experience: Experience) -> Frame:  # type: ignore[type-var]
-    choice("estimator", experience.call["estimator"], Estimator)
-    known, level = GivenParameters.of(experience), experience.call["level"]
-    if experience.call["complement"] is None:
-        fitted = fit(experience.risks(), experience.segment, known, iterative=experience.runs)
-        priced = fitted.premiums() if level is None else with_interval(fitted.with_stressed(fitted.premiums()), level)
-    elif experience.runs:
-        raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
-    else:
-        priced = complement_premiums(experience, known, level)
-    return experience.deliver(with_excess_load(experience, priced))
+def _premiums(experience: Experience, given: GivenParameters, estimator: Estimator, level: float | None) -> Table:
+    if experience.basis.complement is not None:
+        if is_iterative(estimator):
+            raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
+        return complement_premiums(experience, given, level)
+    fitted = fit(experience.risks(), experience.segment, given, iterative=is_iterative(estimator))
+    priced = fitted.premiums()
+    if level is None:
+        return priced
+    return with_interval(fitted.with_stressed(priced), level)

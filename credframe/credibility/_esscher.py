@@ -10,6 +10,7 @@ from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Table, col, lit
 from credframe.engines.expressions import cov
+from credframe.stages import legacy
 from credframe.stages.estimators import COLLECTIVE, Z, fit
 from credframe.stages.experience import RATIO, WEIGHT, Experience, refuse_weight
 from credframe.stages.given import GivenParameters
@@ -63,7 +64,7 @@ def esscher(
     [3.6676, 7.0225, 5.7427]
     """
     refuse_weight(weight, "esscher")
-    experience, h, known = Experience(esscher, locals()), number("h", h, least=0), GivenParameters({})
+    experience, h, known = legacy.experience(esscher, locals()), number("h", h, least=0), GivenParameters({})
     segment = experience.segment
     if structure is not None:
         parameters = ("collective", "within_variance", "between_variance", "h", "exponential_premium")

@@ -23,8 +23,7 @@ from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column
 from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
 from credframe.stages import estimators as bs
-from credframe.stages.experience import Experience
-from credframe.stages.given import GivenParameters
+from credframe.stages import legacy
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
@@ -86,17 +85,15 @@ def hierarchical(
     """
     tree = tree_of(levels)
     choice("estimator", estimator, HierarchicalEstimator)
-    experience = Experience(hierarchical, locals(), unit=tree)
+    experience = legacy.experience(hierarchical, locals(), unit=tree)
     given = {} if variances is None else variances
     if not isinstance(given, Mapping) or set(given) - set(tree.values()):
         raise CredframeError(f"variances= maps some of the levels {list(tree.values())} to numbers, not {given!r}.")
     wanted = {f"{ours}_variance": (f"{name}_variance", given.get(name)) for ours, name in tree.items()}
-    jewell = Tree(
-        tree, experience.segment, GivenParameters.of(experience, wanted), estimator, stresses=level is not None
-    )
+    jewell = Tree(tree, experience.segment, legacy.given(experience, wanted), estimator, stresses=level is not None)
     priced = jewell.premiums(experience.risks())
     own = [(ours, "variance") for ours in tree] + list(product(list(tree)[:-1], ("z", "premium")))
     renamed = {f"{ours}_{part}": f"{tree[ours]}_{part}" for ours, part in own}
     priced = priced if level is None else with_interval(priced, level)
-    priced = with_excess_load(experience, priced, *(f"{ours}_premium" for ours in tree))
+    priced = with_excess_load(experience, priced, structure, [f"{ours}_premium" for ours in tree])
     return experience.deliver(priced, renamed=renamed)

@@ -14,9 +14,9 @@ from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.notes.phrases import NO_NOTE, message_if
 from credframe.stages import estimators as bs
+from credframe.stages import legacy
 from credframe.stages.complement import with_complement
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
-from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters
 
 _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
@@ -84,7 +84,7 @@ def limited_fluctuation(
     claims = weight if claims is None and prior is not None else claims  # a prior rescales the weight, not the count
     counts = {} if claims is None else {"claims": claims}
     rule = Rule("valid_claims", col("claims") < 0, "a negative count in column {claims}")
-    experience = Experience(limited_fluctuation, locals(), totals=counts, rules=[rule] * len(counts))
+    experience = legacy.experience(limited_fluctuation, locals(), totals=counts, rules=[rule] * len(counts))
     values = {} if standard is None else {"standard": number("standard", standard, above=0)}
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
@@ -99,7 +99,11 @@ def limited_fluctuation(
     )
 
     risks, segment = experience.risks(claims=col("claims" if counts else "weight").sum()), experience.segment
-    risks = risks if complement is None else with_complement(experience, risks)
+    risks = (
+        risks
+        if complement is None
+        else with_complement(experience, risks, collective_is_given=collective != "weighted")
+    )
     segments = known.attach(bs.portfolio(risks, segment)).derive(
         "structure",
         collective=known.get("collective", bs.MEAN).fill_null(bs.MEAN) if complement is None else NO_NUMBER,

@@ -14,6 +14,7 @@ from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, cov, lit, when
 from credframe.notes.estimates import truncated
 from credframe.notes.phrases import NO_NOTE, joined, message_if
+from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
 from credframe.stages.experience import RATIO, Experience
 from credframe.stages.given import GivenParameters
@@ -44,8 +45,8 @@ _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
         variance(_NOISE, "How uncertain one period's evidence of a risk's variance is."),
     ],
     parameters_as="buhlmann_straub",
-    reads=lambda call: (
-        {"weight": None, "period": "period"} if call["method"] == "buhlmann" else dict.fromkeys(_NEXT_VALUES, "number")
+    reads=lambda method: (
+        {"weight": None, "period": "period"} if method == "buhlmann" else dict.fromkeys(_NEXT_VALUES, "number")
     ),
     macro=Macro(numbers=["loading"]),
 )
@@ -107,9 +108,9 @@ def loaded(
         )
         for name in columns
     ]
-    experience = Experience(loaded, call, optional=columns, rules=rules, time="any" if classic else None)
+    experience = legacy.experience(loaded, call, optional=columns, rules=rules, time="any" if classic else None)
     known, segment = (
-        GivenParameters.of(experience, {name: (name, None) for name in (_SIGNAL, _NOISE)}),
+        legacy.given(experience, {name: (name, None) for name in (_SIGNAL, _NOISE)}),
         experience.segment,
     )
 

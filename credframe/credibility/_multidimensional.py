@@ -18,10 +18,12 @@ from credframe.engines import Expr, Table, coalesce, col, lit, open_source, when
 from credframe.notes.estimates import negative_premium, truncated
 from credframe.notes.phrases import joined, message_if
 from credframe.stages import estimators as bs
+from credframe.stages.arguments import RowHandling, risk_key
+from credframe.stages.diagnosis import VALID
 from credframe.stages.estimators import SHORTAGE
-from credframe.stages.experience import period_column, pool, risk_key
+from credframe.stages.experience import period_column, pool
 from credframe.stages.given import GivenParameters
-from credframe.stages.intake import VALID, Intake
+from credframe.stages.intake import Intake
 from credframe.stages.intervals import interval, no_error_note, spread_of_weights, stressed, t_degrees_of_freedom
 
 MOST_RATIOS = 7
@@ -90,7 +92,16 @@ def multidimensional(
         f"weights_{i}": weights[i % len(weights)] for i in range(size) if weights
     }
     schema = components_schema(list(keys), measures)
-    intake = Intake(multidimensional, locals(), source, schema, keys | columns, unit=list(unit), measures=measures)
+    intake = Intake(
+        multidimensional,
+        source,
+        schema,
+        keys | columns,
+        segment=list(segment),
+        unit=list(unit),
+        handling=RowHandling(duplicates, invalid, blanks),
+        measures=measures,
+    )
 
     parameters = {f"collective_{i}": f"{name}_collective" for i, name in enumerate(ratios)}
     parameters |= {f"within_{i}": f"{name}_within_variance" for i, name in enumerate(ratios)}

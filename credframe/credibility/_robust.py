@@ -8,8 +8,9 @@ from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
+from credframe.stages import legacy
 from credframe.stages.estimators import fit
-from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
+from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT
 from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 
@@ -70,8 +71,8 @@ def robust(
     >>> credibility.robust(rows)["robust_individual"].to_list()
     [1.5, 4.5]
     """
-    experience = Experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
-    known = GivenParameters.of(experience, {name: (name, None) for name in ("excess", "collective_weight")})
+    experience = legacy.experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
+    known = legacy.given(experience, {name: (name, None) for name in ("excess", "collective_weight")})
     keys, segment = experience.keys, experience.segment
     # Not `experience.risks`, whose squares are accurate only beside the segment's total, outliers and all.
     sums = RISK.sums(WEIGHT, RATIO, LOSS) | {"top_ratio": RATIO.max(), "top_weight": WEIGHT.max()}

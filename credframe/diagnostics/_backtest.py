@@ -32,6 +32,7 @@ from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars.table import pick
 from credframe.pricing import price
 from credframe.results.layout import in_memory
+from credframe.stages import legacy
 from credframe.stages.experience import Experience
 
 Fitter = Callable[..., Any]
@@ -113,7 +114,7 @@ def backtest(
     }  # fmt: skip
     call = shared | {"data": rows} | ({} if folds is None else {"period": None})
     manual = {"prior": prior} if prior else None  # checked as a prior, but the scores stay in the ratio's own units
-    experience = Experience(backtest, call, unit=numbered("risk", unit), time="any", covariates=manual)
+    experience = legacy.experience(backtest, call, unit=numbered("risk", unit), time="any", covariates=manual)
     # A tariff takes policy rows, of which many share their classes and period.
     experience.unique_period &= all(_takes(model, "period") for model in named.values())
     experience.risks()

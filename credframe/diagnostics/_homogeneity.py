@@ -12,8 +12,9 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
 from credframe.notes.phrases import NO_NOTE, message_if, text
 from credframe.stages import estimators as bs
+from credframe.stages import legacy
 from credframe.stages.estimators import INDIVIDUAL, RISKS, SHORTAGE, WITHIN
-from credframe.stages.experience import WEIGHT, Experience
+from credframe.stages.experience import WEIGHT
 from credframe.stages.given import GivenParameters
 
 Test = Literal["f", "chi_square", "score"]
@@ -63,7 +64,7 @@ def homogeneity(
     counts = test != "f"
     if test == "score" and prior is not None and power != 1:
         raise CredframeError('test="score" is for Poisson counts, and with a prior needs power=1.')
-    experience = Experience(
+    experience = legacy.experience(
         homogeneity, locals(), support=lambda value: [(col(value) < 0, "a negative count")] * counts
     )
     known, squares = GivenParameters({}, poisson=counts), col("between_squares")

@@ -7,13 +7,15 @@ from credframe._arguments import Blanks, Columns, Frame, Invalid, names, number,
 from credframe._rules import Rule, is_observed
 from credframe.algebra.formulas import count_if, divide, first_of
 from credframe.declarations.columns import EXPOSURE, Column
-from credframe.declarations.model import Call, Model
+from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.engines import ROWS, Table, col, lit, when
 from credframe.engines.expressions import cov
 from credframe.notes.phrases import NO_NOTE, counted, joined, message_if
+from credframe.stages import legacy
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
+from credframe.stages.legacy import Call
 
 _READS: dict[str, Role | None] = {"premium": "number", "manual": "number"}
 _PREMIUM = col("premium")
@@ -151,7 +153,7 @@ def _groups(function: Callable[..., Any], call: Call, count: int) -> tuple[Exper
     given = {name: names(name, call[name])[0] for name in _READS if call[name] is not None}
     weighted = is_observed("weight" if call["weight"] is not None else None)
     rule = Rule("positive_manual", weighted & (col("manual") <= 0), "a rate that is not positive in column {manual}")
-    experience = Experience(function, call, unit={}, covariates=given, rules=[rule] * ("manual" in given))
+    experience = legacy.experience(function, call, unit={}, covariates=given, rules=[rule] * ("manual" in given))
     segment, manual = experience.segment, col("manual") if "manual" in given else lit(1.0)
     experience.keys, experience.place = (
         [*segment, "mod_rank"],

@@ -11,7 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 from credframe import credibility, extracts
 from credframe._arguments import Auto, keywords, tables_of
 from credframe.declarations import catalogue
-from credframe.declarations.shared import documented
+from credframe.declarations.docstrings import documented
 from credframe.jobs.inputs import TABLES
 from credframe.reserving._views import methods
 

@@ -23,7 +23,7 @@ from credframe.extracts._quick import has_odd_keys, quick_layout, quick_scan
 from credframe.extracts._read import Extract
 from credframe.extracts._wide import check_developments, developments_in, series_in, warn_of_unplaced
 from credframe.results.layout import Layout, in_memory, layout_of
-from credframe.stages.intake import REPEATS
+from credframe.stages.diagnosis import REPEATS
 
 TABLES = ("structure", "previous", "at", "fit")
 """The arguments that take a table, and so the name of a file."""

@@ -15,8 +15,8 @@ from credframe.engines import col, open_source, when
 from credframe.keys.matching import join_key, like_key
 from credframe.notes.phrases import counted, shown, text
 from credframe.results.layout import labelled
-from credframe.stages.experience import risk_key
-from credframe.stages.intake import check_columns, check_result_names
+from credframe.stages.arguments import risk_key
+from credframe.stages.column_checks import check_columns, check_result_names
 from credframe.stages.kept_rows import KeptRows
 
 _PLAN = {"primary_share": (0.0, 1.0), "excess_weight": (0.0, 1.0), "ballast": (0.0, math.inf)}

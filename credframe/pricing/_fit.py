@@ -12,9 +12,10 @@ from credframe._errors import ColumnError, CredframeError, missing_column
 from credframe.engines import PolarsTable, open_source, to_polars
 from credframe.engines.polars.table import pick
 from credframe.keys.bands import Bands
+from credframe.results.identity import identify
+from credframe.results.keys import stored_segment
 from credframe.results.layout import labelled, layout_of
-from credframe.results.stored import stored_segment
-from credframe.stages.intake import check_result_names
+from credframe.stages.column_checks import check_result_names
 
 
 class Fitted:
@@ -52,7 +53,7 @@ class Fitted:
             return names("by", by) or layout.segment or []
         if upper := [key for key in keys if key in layout.subjects("{}_premium")]:
             return keys[: keys.index(upper[0])]
-        return stored_segment(open_source(self._frame), replace(layout, keys=keys))
+        return stored_segment(open_source(self._frame), replace(identify(self._frame).layout, keys=keys))
 
     def column_of(self, key: str) -> str:
         """The policies' column that a key is matched to."""

@@ -12,7 +12,7 @@ from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Lookup, Table, col, lit, open_source, when
 from credframe.notes.phrases import amount, shown, text
-from credframe.stages.intake import segment_key
+from credframe.stages.arguments import segment_key
 from credframe.stages.kept_rows import KeptRows
 
 _INDICATED, _CURRENT, _WEIGHT = map(col, ("indicated", "current", "weight"))
@@ -65,7 +65,7 @@ def revise(
     >>> pricing.revise(rates, floor=-0.1, cap=0.1, target=61_200)["rate"].round(2).to_list()
     [110.0, 161.0, 180.0]
     """
-    segment = segment_key({"by": by})
+    segment = segment_key(by)
     given = {"indicated": indicated, "current": current} | ({} if weight is None else {"weight": weight})
     given |= {"target": target} if isinstance(target, str) else {}
     columns = {name: names(name, column, required=True)[0] for name, column in given.items()}

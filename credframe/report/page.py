@@ -66,7 +66,10 @@ def _ratios(result: pl.DataFrame, layout: Layout) -> dict[str, pl.DataFrame]:
 
 
 def charts_of(result: pl.DataFrame, layout: Layout) -> Iterator[tuple[str, Any]]:
-    factors, wanted = len(layout.keys) - len(layout.segment or ()), list(layout.model.charts) * layout.is_result
+    factors, wanted = (
+        len(layout.keys) - len(layout.segment or ()),
+        [getattr(each, "plot", each) for each in layout.model.charts] * layout.is_result,
+    )
     wanted = [
         name
         for name in wanted

@@ -19,6 +19,7 @@ from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, beside, pr
 from credframe.reserving._ranges import RANGE
 from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
+from credframe.stages import legacy
 from credframe.stages.estimators import ITERATIVE, WITHIN, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
 from credframe.stages.given import GivenParameters
@@ -131,7 +132,7 @@ def de_vylder(
 def _reserves(triangle: Triangle, usual_correlation: float) -> Frame:  # type: ignore[type-var]
     call = triangle.call
     choice("estimator", call["estimator"], Estimator)
-    known = GivenParameters.of(triangle, collective=1.0 if call["structure"] is None else "credibility")
+    known = legacy.given(triangle, collective=1.0 if call["structure"] is None else "credibility")
     power, expected = number("power", call["power"]), loss_ratios(triangle, call["pattern"])
     origins = levels(triangle, expected, power, known, iterative=triangle.runs)
     rho = _ranges.correlation(triangle, usual_correlation)

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from credframe._arguments import AUTO, choice, keywords, names, number
+from credframe._arguments import AUTO, choice, keywords, names, number, numbered
 from credframe._errors import CredframeError
 from credframe._rules import EARLIER_ORIGINS, missing, triangle_schema
 from credframe.algebra.formulas import any_of, count_if, first_of
 from credframe.calendars import periods as calendar
 from credframe.calendars.periods import time_rules
-from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
 from credframe.notes.phrases import joined, message_if, shown, text
 from credframe.reserving import _shape
@@ -18,7 +17,10 @@ from credframe.reserving._clock import LENGTH, NUMBERED, WHOLE, Clock, moment
 from credframe.reserving._judgement import Judgement
 from credframe.reserving._pools import shared_lags, with_outstanding
 from credframe.reserving._shape import END, KNOWN, LAG, LAG_FACTS, PAID, PAST
-from credframe.stages.intake import VALID, Intake, segment_key
+from credframe.stages.arguments import RowHandling, segment_key
+from credframe.stages.diagnosis import VALID
+from credframe.stages.intake import Intake
+from credframe.stages.legacy import Call
 
 INCREMENT, VOLUME, _BEFORE = map(col, ("incremental_loss", "volume", "lag_before"))
 
@@ -41,7 +43,10 @@ class Triangle(Intake):
     def __init__(self, function: Callable[..., Any], call: Call) -> None:
         data, cumulative = call["data"], call["cumulative"]
         self.view = data if isinstance(data, View) else None
-        source, segment = open_source(self.view.data if self.view else data), segment_key(call)
+        source, segment = (
+            open_source(self.view.data if self.view else data),
+            segment_key(call["by"]) | numbered("peer", names("peer", call.get("peer"))),
+        )
         read = vars(function)["declaration"].roles(call)
         volume = call.get("volume") if "volume" in read else None
         volume = ("volume" if "volume" in (source.types or ["volume"]) else None) if volume is AUTO else volume
@@ -72,8 +77,17 @@ class Triangle(Intake):
             rules = [replace(rule, broken=rule.broken & ~earlier) for rule in rules]
         schema = triangle_schema([*segment, "origin"], ["loss", *attributes, *amounts], rules)
         super().__init__(
-            function, call, source, schema, segment | columns, unit=["origin"], period_argument="development"
+            function,
+            source,
+            schema,
+            segment | columns,
+            segment=list(segment),
+            unit=["origin"],
+            period_argument="development",
+            handling=RowHandling(call["duplicates"], call["invalid"]),
+            eager=vars(function)["declaration"].runs(call),
         )
+        self.call = dict(call)
         self.if_empty = "Too little data: the triangle has no cells, as the table is empty."
         self.attributes = list(attributes)
         self.part = self.segment or ["whole"]

@@ -9,22 +9,38 @@ from dataclasses import dataclass
 from credframe.algebra.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
 from credframe.declarations.model import Eager
 from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.estimates import truncated
+from credframe.notes.estimates import TOO_LITTLE_DATA, truncated
 from credframe.notes.phrases import NO_NOTE, joined, text
 from credframe.stages.fixed_point import iterate_variance
 from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of_freedom
 
 PORTFOLIO = Moments(count="risk_count", weight="total_weight", mean="weighted_mean", squares="between_squares")
-WEIGHT, INDIVIDUAL, Z = col("weight"), col("individual"), col("z")
-WITHIN, BETWEEN, COLLECTIVE = col("within_variance"), col("between_variance"), col("collective")
-RISKS, TOTAL_WEIGHT, MEAN = col("risk_count"), col("total_weight"), col("weighted_mean")
+
+# Of a risk.
+WEIGHT = col("weight")
+INDIVIDUAL = col("individual")
+Z = col("z")
+
+# Of a segment.
+WITHIN = col("within_variance")
+BETWEEN = col("between_variance")
+COLLECTIVE = col("collective")
+RISKS = col("risk_count")
+TOTAL_WEIGHT = col("total_weight")
+MEAN = col("weighted_mean")
 SHORTAGE = col("shortage")
+
 Reason = tuple[Expr, str]
+"""A condition under which a segment has too little data, and its wording."""
+
+
+def is_iterative(estimator: str) -> bool:
+    return estimator == "iterative"
+
+
 ITERATIVE = Eager(
-    "The iterative estimator",
-    'Use estimator="unbiased", or fit in Python and pass structure=.',
-    when=lambda call: call["estimator"] == "iterative",
+    "The iterative estimator", 'Use estimator="unbiased", or fit in Python and pass structure=.', when=is_iterative
 )
 
 
@@ -42,11 +58,11 @@ def portfolio(risks: Table, segment: Sequence[str], **aggregates: Expr) -> Table
     return sums.derive("portfolio", **PORTFOLIO.finish())
 
 
-def within_variance(known: GivenParameters) -> Expr:
-    if known.poisson:
+def within_variance(given: GivenParameters) -> Expr:
+    if given.poisson:
         return when(MEAN >= 0).then(MEAN)
     degrees_of_freedom = col("total_periods") - RISKS
-    return known.get("within_variance", divide(col("pooled_squares"), degrees_of_freedom))
+    return given.get("within_variance", divide(col("pooled_squares"), degrees_of_freedom))
 
 
 def excess_squares(squares: Expr, count: Expr, within: Expr) -> Expr:
@@ -66,36 +82,44 @@ def between_variance() -> Expr:
 
 
 def shortage(
-    known: GivenParameters, *others: Reason, first: Sequence[Reason] = (), no_within: str = "no risk has two periods"
+    given: GivenParameters, *others: Reason, first: Sequence[Reason] = (), no_within: str = "no risk has two periods"
 ) -> Expr:
     """Why a segment's parameters cannot be had, or null. `first` and `others` are the model's own reasons."""
-    reasons = [] if "collective" in known and not known.poisson else [(RISKS == 0, "no row has a positive weight")]
-    no_within = "the mean is negative, so it is no Poisson variance" if known.poisson else no_within
+    reasons = []
+    needs_a_mean = "collective" not in given or given.poisson
+    if needs_a_mean:
+        reasons.append((RISKS == 0, "no row has a positive weight"))
+    if given.poisson:
+        no_within = "the mean is negative, so it is no Poisson variance"
     reasons += [*first, (WITHIN.is_null(), no_within), *others]
-    return first_reason(known, reasons)
+    return first_reason(given, reasons)
 
 
-def first_reason(known: GivenParameters, reasons: Sequence[Reason]) -> Expr:
+def first_reason(given: GivenParameters, reasons: Sequence[Reason]) -> Expr:
     """With a stored structure nothing is estimated, and only a segment that it lacks is short."""
-    if known.stored is not None:
-        lacking = any_of(col(name).is_null() for name in known.stored.columns)
+    if given.stored is not None:
+        lacking = any_of(col(name).is_null() for name in given.stored.columns)
         reasons = [(lacking, "the stored structure has no parameters for this segment")]
     return first_of(*((condition, lit(reason)) for condition, reason in reasons))
 
 
 def settle_shortage(segments: Table, *, refuse: bool, notes: Expr = NO_NOTE) -> Table:
     """Too little data stops a lone portfolio. One segment among many gets a note, so that the rest are priced."""
-    notes = joined(notes, col("doubt_note")) if "doubt_note" in segments.columns else notes
+    if "doubt_note" in segments.columns:
+        notes = joined(notes, col("doubt_note"))
     if refuse:
         remedy = ". Add data, or give the variances or structure=."
         segments = segments.guard(text("Too little data to estimate the structure: ", SHORTAGE, remedy))
         return segments.derive("structure_notes", note=notes)
-    return segments.derive("structure_notes", note=text("Too little data, so z = 0: ", SHORTAGE, ".").fill_null(notes))
+    return segments.derive("structure_notes", note=TOO_LITTLE_DATA.expression(reason=SHORTAGE).fill_null(notes))
 
 
 def weighted_mean_mse(*variance_shares: Expr, within: Expr = WITHIN) -> Expr:
     """The variance of the weighted mean, given each between variance times its classes' Σ w²."""
-    return divide(sum((divide(share, TOTAL_WEIGHT) for share in variance_shares), within), TOTAL_WEIGHT)
+    variance = within
+    for share in variance_shares:
+        variance = variance + divide(share, TOTAL_WEIGHT)
+    return divide(variance, TOTAL_WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -105,42 +129,45 @@ class Fit:
     segments: Table
     """One row a segment, with the variances, `collective`, `collective_mse` and `note`."""
     segment: Sequence[str]
-    known: GivenParameters
+    given: GivenParameters
+
+    def premiums(self, *more: str) -> Table:
+        """One row a risk, with `premium` and `mse`. `more` names further columns to bring over from `segments`."""
+        priced = self.risks.join(self.segments, self.segment, "collective", "collective_mse", "note", *more)
+        return priced.derive(
+            "premiums", premium=blend(Z, INDIVIDUAL, COLLECTIVE), mse=blend_error(Z, BETWEEN, col("collective_mse"))
+        )
 
     def with_stressed(self, priced: Table) -> Table:
         """Add what `intervals.interval` needs, to a table with each risk's `weight` and `individual`."""
-        segment, known = self.segment, self.known
-        cubes = self.risks.group("weight_cubes", segment, cubed_weights=(WEIGHT**3).sum())
-        variances = self.segments.join(cubes, segment).derive("stressed_variances", **stress_portfolio(known))
-        variances = variances.select(
-            "stressed_structure", *(name for name in variances.columns if name not in ("total_z", "credible_total"))
-        )
-        risks = self.risks.select("stressed_risks", *segment, "weight", "individual")
-        higher = _collective(_factors(risks, variances, segment), variances, segment, known)
-        kept = {
-            f"stressed_{name}": col(name)
-            for name in ("between_variance", "within_variance", "collective", "collective_mse")
-        }
-        z, between = col("stressed_z"), col("stressed_between_variance")
-        return priced.join(higher.select("stressed", *segment, "t_degrees_of_freedom", **kept), segment).derive(
+        z = col("stressed_z")
+        between = col("stressed_between_variance")
+        return priced.join(self._stressed_structure(), self.segment).derive(
             "stressed_premiums",
             stressed_z=credibility_factor(WEIGHT, between, col("stressed_within_variance")),
             stressed_premium=blend(z, INDIVIDUAL, col("stressed_collective")),
             stressed_mse=blend_error(z, between, col("stressed_collective_mse")),
         )
 
-    def premiums(self, *more: str) -> Table:
-        """`more` names further columns to bring over from `segments`."""
-        priced = self.risks.join(self.segments, self.segment, "collective", "collective_mse", "note", *more)
-        return priced.derive(
-            "premiums", premium=blend(Z, INDIVIDUAL, COLLECTIVE), mse=blend_error(Z, BETWEEN, col("collective_mse"))
-        )
+    def _stressed_structure(self) -> Table:
+        """The parameters, estimated again with the between variance raised by its standard error."""
+        segment = self.segment
+        cubes = self.risks.group("weight_cubes", segment, cubed_weights=(WEIGHT**3).sum())
+        variances = self.segments.join(cubes, segment).derive("stressed_variances", **stress_portfolio(self.given))
+        # The sums of z belong to the first estimate, and are made afresh.
+        still_true = [name for name in variances.columns if name not in ("total_z", "credible_total")]
+        variances = variances.select("stressed_structure", *still_true)
+        risks = self.risks.select("stressed_risks", *segment, "weight", "individual")
+        structure = _with_collective(variances, _with_z(risks, variances, segment), segment, self.given)
+        parameters = ("between_variance", "within_variance", "collective", "collective_mse")
+        renamed = {f"stressed_{name}": col(name) for name in parameters}
+        return structure.select("stressed", *segment, "t_degrees_of_freedom", **renamed)
 
 
 def fit(
     risks: Table,
     segment: Sequence[str],
-    known: GivenParameters,
+    given: GivenParameters,
     *,
     iterative: bool = False,
     refuse: bool | None = None,
@@ -148,53 +175,74 @@ def fit(
     within: Expr | None = None,
     no_within: str = "no risk has two periods",
 ) -> Fit:
-    """`risks` has `periods`, `weight`, `individual` and `within_squares`. `sums` are further aggregates by segment,
-    from which a model may have its own estimator `within`.
+    """Estimate the two variances, then each risk's z, then the collective.
+
+    Args:
+        risks: One row a risk, with `periods`, `weight`, `individual` and `within_squares`.
+        segment: The keys of a segment.
+        given: The parameters that need no estimate.
+        iterative: Whether to refine the between variance by Bichsel and Straub's iteration.
+        refuse: Whether too little data is an error, and not a note. By default it is for a lone portfolio.
+        sums: Further aggregates for each segment.
+        within: The model's own estimator of the within variance, from those sums.
+        no_within: Why a segment may have no within variance.
     """
-    variances = known.attach(portfolio(risks, segment, **sums or {})).derive(
+    if refuse is None:
+        refuse = not segment
+    within = within_variance(given) if within is None else given.get("within_variance", within)
+    too_few_risks = (BETWEEN.is_null(), "fewer than two risks have experience")
+    variances = given.attach(portfolio(risks, segment, **(sums or {}))).derive(
         "variances",
-        within_variance=within_variance(known) if within is None else known.get("within_variance", within),
-        raw_between_variance=known.get("between_variance", between_variance()),
+        within_variance=within,
+        raw_between_variance=given.get("between_variance", between_variance()),
         between_variance=col("raw_between_variance").clip(least=0),
-        shortage=shortage(known, (BETWEEN.is_null(), "fewer than two risks have experience"), no_within=no_within),
+        shortage=shortage(given, too_few_risks, no_within=no_within),
     )
-    refuse = not segment if refuse is None else refuse
     variances = settle_shortage(variances, refuse=refuse, notes=truncated("raw_between_variance", "between variance"))
-    if iterative and "between_variance" not in known:
-        variances = iterate_variance(risks, variances, segment, segment)
-    factors = _factors(risks, variances, segment)
-    return Fit(factors, _collective(factors, variances, segment, known), segment, known)
+    if iterative and "between_variance" not in given:
+        variances = iterate_variance(risks, variances, segment, parent=segment)
+    risks = _with_z(risks, variances, segment)
+    return Fit(risks, _with_collective(variances, risks, segment, given), segment, given)
 
 
-def _factors(risks: Table, variances: Table, segment: Sequence[str]) -> Table:
-    return risks.join(variances, segment, "within_variance", "between_variance").derive(
-        "credibility_factors", z=credibility_factor(WEIGHT, BETWEEN, WITHIN)
+def _with_z(risks: Table, variances: Table, segment: Sequence[str]) -> Table:
+    risks = risks.join(variances, segment, "within_variance", "between_variance")
+    return risks.derive("credibility_factors", z=credibility_factor(WEIGHT, BETWEEN, WITHIN))
+
+
+def _with_collective(variances: Table, risks: Table, segment: Sequence[str], given: GivenParameters) -> Table:
+    if "collective" in given:
+        return variances.derive("structure", collective=given["collective"].fill_null(MEAN), collective_mse=lit(0.0))
+    mse_of_mean = weighted_mean_mse(BETWEEN * col("squared_weights"))
+    if given.weighted:
+        return variances.derive("structure", collective=MEAN, collective_mse=mse_of_mean)
+    sums = risks.group("credibility_sums", segment, total_z=Z.sum(), credible_total=(Z * INDIVIDUAL).sum())
+    # As the between variance falls to 0, the credibility-weighted mean tends to the weighted mean.
+    return variances.join(sums, segment).derive(
+        "structure",
+        collective=divide(col("credible_total"), col("total_z")).fill_null(MEAN),
+        collective_mse=divide(BETWEEN, col("total_z")).fill_null(mse_of_mean),
     )
 
 
-def within_degrees(known: GivenParameters) -> Expr | None:
-    return None if "within_variance" in known or known.poisson else col("total_periods") - RISKS
+def within_degrees(given: GivenParameters) -> Expr | None:
+    """The degrees of freedom of the within variance. None if it is not estimated."""
+    if "within_variance" in given or given.poisson:
+        return None
+    return col("total_periods") - RISKS
 
 
-def stress_portfolio(known: GivenParameters) -> dict[str, Expr]:
+def stress_portfolio(given: GivenParameters) -> dict[str, Expr]:
     """`between_variance` raised, and `t_degrees_of_freedom`, from the portfolio's sums and `cubed_weights`."""
-    squares, degrees, fixed = col("squared_weights"), within_degrees(known), "between_variance" in known
-    spread = spread_of_weights(TOTAL_WEIGHT, squares, col("cubed_weights"))
-    higher = stressed(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
+    degrees = within_degrees(given)
+    between_is_given = "between_variance" in given
+    if between_is_given:
+        between = BETWEEN
+    else:
+        squares = col("squared_weights")
+        spread = spread_of_weights(TOTAL_WEIGHT, squares, col("cubed_weights"))
+        between = stressed(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
     return {
-        "between_variance": BETWEEN if fixed else higher,
-        "t_degrees_of_freedom": t_degrees_of_freedom(RISKS, degrees, known_between=fixed),
+        "between_variance": between,
+        "t_degrees_of_freedom": t_degrees_of_freedom(RISKS, degrees, known_between=between_is_given),
     }
-
-
-def _collective(factors: Table, variances: Table, segment: Sequence[str], known: GivenParameters) -> Table:
-    mean, error = MEAN, weighted_mean_mse(BETWEEN * col("squared_weights"))
-    if "collective" in known:
-        mean, error = known["collective"].fill_null(MEAN), lit(0.0)
-    elif not known.weighted:
-        sums = factors.group("credibility_sums", segment, total_z=Z.sum(), credible_total=(Z * INDIVIDUAL).sum())
-        variances = variances.join(sums, segment)
-        # As the between variance falls to 0, the credibility-weighted mean tends to the weighted mean.
-        mean = divide(col("credible_total"), col("total_z")).fill_null(mean)
-        error = divide(BETWEEN, col("total_z")).fill_null(error)
-    return variances.derive("structure", collective=mean, collective_mse=error)

@@ -5,9 +5,10 @@ from statistics import NormalDist
 from credframe._arguments import number
 from credframe.algebra.formulas import NO_NUMBER, divide
 from credframe.engines import Expr, Table, col, when
-from credframe.notes.phrases import joined, message_if
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import joined
 
-FREEDOM = col("t_degrees_of_freedom")
+NO_STANDARD_ERROR = Note(Kind.FALLBACK, "There is no standard error, as the variances leave nothing to measure it by.")
 
 
 def spread_of_weights(weight: Expr, squares: Expr, cubes: Expr) -> Expr:
@@ -18,44 +19,65 @@ def spread_of_weights(weight: Expr, squares: Expr, cubes: Expr) -> Expr:
 def stressed(
     between: Expr, within: Expr, degrees: Expr, effective: Expr, spread: Expr, within_degrees: Expr | None
 ) -> Expr:
-    """`within_degrees` is None for a within variance that is known."""
+    """The between variance plus the standard error of its estimate.
+
+    Args:
+        between: The between variance.
+        within: The within variance.
+        degrees: The degrees of freedom between the risks.
+        effective: The effective weight, by which the excess squares were divided.
+        spread: From `spread_of_weights`.
+        within_degrees: The degrees of freedom within the risks. None for a within variance that is known.
+    """
     noise = degrees * within * within
-    noise = noise if within_degrees is None else noise * (1 + divide(degrees.cast(float), within_degrees).fill_null(0))
-    variance = 2 * (noise + 2 * between * within * effective + between * between * spread)
-    return between + divide(variance.clip(least=0).sqrt(), effective).fill_null(0)
+    if within_degrees is not None:
+        noise = noise * (1 + divide(degrees.cast(float), within_degrees).fill_null(0))
+    variance_of_squares = 2 * (noise + 2 * between * within * effective + between * between * spread)
+    standard_error = divide(variance_of_squares.clip(least=0).sqrt(), effective)
+    return between + standard_error.fill_null(0)
 
 
 def t_degrees_of_freedom(risks: Expr, within_degrees: Expr | None, *, known_between: bool) -> Expr:
     """Those of Student's t. Null stands for infinitely many."""
-    if within_degrees is None:
-        return NO_NUMBER if known_between else (2 * risks).cast(float)
-    return (2 * risks).clip(most=within_degrees).clip(least=1).cast(float)
+    if within_degrees is not None:
+        return (2 * risks).clip(most=within_degrees).clip(least=1).cast(float)
+    if known_between:
+        return NO_NUMBER
+    return (2 * risks).cast(float)
 
 
 def normal_quantile(level: float) -> float:
-    return NormalDist().inv_cdf((1 + number("level", level, above=0, below=1)) / 2)
+    """How many standard errors an interval of this probability reaches on either side."""
+    probability = number("level", level, above=0, below=1)
+    return NormalDist().inv_cdf((1 + probability) / 2)
+
+
+def _t_quantile(level: float, degrees: Expr) -> Expr:
+    """By Wallace's approximation, which SQL can compute."""
+    normal = normal_quantile(level)
+    exponent = (normal * (8 * degrees + 3) / (8 * degrees + 1)) ** 2 / degrees
+    return (degrees * (exponent.exp() - 1)).sqrt().fill_null(normal)
 
 
 def interval(level: float, suffix: str = "", premium: str = "premium") -> dict[str, Expr]:
-    """From `stressed_premium`, `stressed_mse` and `t_degrees_of_freedom`, by Wallace's approximation to t."""
-    normal, degrees, centre = normal_quantile(level), col(f"t_degrees_of_freedom{suffix}"), col(premium + suffix)
-    shift, squared = col(f"stressed_premium{suffix}") - centre, col(f"squared_error{suffix}")
-    power = (normal * (8 * degrees + 3) / (8 * degrees + 1)) ** 2 / degrees
+    """`standard_error`, `lower` and `upper`, from `stressed_premium`, `stressed_mse` and `t_degrees_of_freedom`."""
+    centre = col(premium + suffix)
+    shift = col(f"stressed_premium{suffix}") - centre
+    squared_error = col(f"squared_error{suffix}")
+    is_beyond_rounding = squared_error > centre * centre * 1e-28
     reach = col(f"quantile{suffix}") * col(f"standard_error{suffix}")
     return {
         f"squared_error{suffix}": col(f"stressed_mse{suffix}") + shift * shift,
-        f"standard_error{suffix}": when(squared > centre * centre * 1e-28).then(squared).sqrt(),
-        f"quantile{suffix}": (degrees * (power.exp() - 1)).sqrt().fill_null(normal),
+        f"standard_error{suffix}": when(is_beyond_rounding).then(squared_error).sqrt(),
+        f"quantile{suffix}": _t_quantile(level, col(f"t_degrees_of_freedom{suffix}")),
         f"lower{suffix}": centre - reach,
         f"upper{suffix}": centre + reach,
     }
 
 
 def no_error_note(suffix: str = "") -> Expr:
-    return message_if(
-        col(f"standard_error{suffix}").is_null() & ~col(f"squared_error{suffix}").is_null(),
-        "There is no standard error, as the variances leave nothing to measure it by.",
-    )
+    error_is_zero = col(f"standard_error{suffix}").is_null() & ~col(f"squared_error{suffix}").is_null()
+    return NO_STANDARD_ERROR.where(error_is_zero)
 
 
 def with_interval(priced: Table, level: float, premium: str = "premium") -> Table:

@@ -1,50 +1,76 @@
 """Loading the excess back, so that the premiums pay for all of the losses."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
-from credframe.engines import Table, col, lit, open_source, when
+from credframe.engines import Expr, Table, col, lit, when
 from credframe.notes.phrases import message_if
+from credframe.results.identity import identify
 from credframe.stages.excess import EXCESS_SUMS
 from credframe.stages.experience import Experience
-from credframe.stages.given import read_stored
+from credframe.stages.side_tables import read_stored
+
+_NOTHING_TO_LOAD = (
+    'The capped premiums add up to nothing, so the excess has nothing to be in proportion to. Use spread="flat".'
+)
 
 
-def excess_load(experience: Experience, sums: Table) -> Table:
-    """`sums` has a row a segment, with `excess`, `expected` and the premiums `charged` so far."""
-    segment, structure, flat = experience.segment, experience.call.get("structure"), experience.call["spread"] == "flat"
-    excess, base = col("excess"), col("expected" if flat else "charged")
-    share = when(excess == 0).then(0.0).otherwise(when(base > 0).then(divide(excess, base)))
-    load, stored = (
-        share if flat else 1 + share,
-        list(open_source(structure).types or ()) if structure is not None else [],
-    )
-    if "excess_load" in stored:
-        if flat != ("spread" in stored):
-            raise CredframeError(
-                f'structure= was fitted with spread="{"proportional" if flat else "flat"}". Use the same.'
-            )
-        loads = read_stored(experience, structure, {"stored_load": "excess_load"})
-        sums = sums.join(
-            sums.adopt("stored_loads", loads), [key for key in segment if key in loads.columns], how="left"
-        )
-        load = col("stored_load").fill_null(load)
-    unloaded = (
-        'The capped premiums add up to nothing, so the excess has nothing to be in proportion to. Use spread="flat".'
-    )
-    sums = sums.derive("excess_loads", excess_load=load).guard(message_if(col("excess_load").is_null(), unloaded))
-    return sums.select("loads", *segment, "excess_load", **{"spread": lit("flat")} if flat else {})
-
-
-def with_excess_load(experience: Experience, priced: Table, *premiums: str) -> Table:
+def with_excess_load(experience: Experience, priced: Table, structure: Any, premiums: Sequence[str] = ()) -> Table:
     """Load `premium`, its error and interval, and any other `premiums`. The collective stays that of capped losses."""
-    if not experience.capped:
+    if not experience.basis.is_capped:
         return priced
-    segment, load = experience.segment, col("excess_load")
-    sums = priced.group("excess_sums", segment, **EXCESS_SUMS, charged=(col("expected") * col("premium")).sum())
+    charged = (col("expected") * col("premium")).sum()
+    sums = priced.group("excess_sums", experience.segment, **EXCESS_SUMS, charged=charged)
+
+    load = col("excess_load")
     amounts = [name for name in ("premium", "lower", "upper", *premiums) if name in priced.columns]
-    if experience.call["spread"] == "flat":
+    if experience.basis.spread == "flat":
         loaded = {name: col(name) + load for name in amounts}
     else:
-        amounts += ["standard_error"] * ("standard_error" in priced.columns)
-        loaded = {name: col(name) * load for name in amounts} | {"mse": col("mse") * load * load}
-    return priced.join(excess_load(experience, sums), segment).derive("loaded_premiums", **loaded)
+        if "standard_error" in priced.columns:
+            amounts.append("standard_error")
+        loaded = {name: col(name) * load for name in amounts}
+        loaded["mse"] = col("mse") * load * load
+    loads = excess_load(experience, sums, structure)
+    return priced.join(loads, experience.segment).derive("loaded_premiums", **loaded)
+
+
+def excess_load(experience: Experience, sums: Table, structure: Any) -> Table:
+    """Each segment's load. `sums` has its `excess`, its `expected` and the premiums `charged` so far."""
+    is_flat = experience.basis.spread == "flat"
+    if is_flat:
+        load = _excess_over(col("expected"))
+    else:
+        load = 1 + _excess_over(col("charged"))
+
+    if structure is not None and _has_load(structure, is_flat=is_flat):
+        stored = read_stored(experience, structure, {"stored_load": "excess_load"})
+        keys = [key for key in experience.segment if key in stored.columns]
+        sums = sums.join(sums.adopt("stored_loads", stored), keys, how="left")
+        load = col("stored_load").fill_null(load)
+
+    loads = sums.derive("excess_loads", excess_load=load)
+    loads = loads.guard(message_if(col("excess_load").is_null(), _NOTHING_TO_LOAD))
+    if is_flat:
+        return loads.select("loads", *experience.segment, "excess_load", spread=lit("flat"))
+    return loads.select("loads", *experience.segment, "excess_load")
+
+
+def _excess_over(base: Expr) -> Expr:
+    """Null if there is an excess, and no base to spread it on."""
+    excess = col("excess")
+    share = when(base > 0).then(divide(excess, base))
+    return when(excess == 0).then(0.0).otherwise(share)
+
+
+def _has_load(structure: Any, *, is_flat: bool) -> bool:
+    """Whether an earlier result has a load. One that was spread in the other way is refused."""
+    layout = identify(structure).layout
+    if not layout.has("excess_load"):
+        return False
+    if layout.has("spread") != is_flat:
+        stored_spread = "proportional" if is_flat else "flat"
+        raise CredframeError(f'structure= was fitted with spread="{stored_spread}". Use the same.')
+    return True

@@ -12,7 +12,8 @@ from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
 from credframe.notes.phrases import NO_NOTE, message_if
-from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
+from credframe.stages import legacy
+from credframe.stages.experience import LOSS, RATIO, WEIGHT
 
 Likelihood = Literal[
     "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",
@@ -34,7 +35,7 @@ Likelihood = Literal[
     eager=Eager(
         "An interval",
         "Leave out level=, and take the quantiles of the posterior's parameters.",
-        when=lambda call: call["level"] is not None and call["likelihood"] != "normal",
+        when=lambda level, likelihood: level is not None and likelihood != "normal",
     ),
     macro=BAYES_MACRO,
 )
@@ -106,7 +107,7 @@ def bayes(
         raise CredframeError(
             "The Pareto likelihood needs each claim's own size: one row a claim, ratio= and period=None."
         )
-    experience = Experience(bayes, locals(), support=partial(_support, pair, WEIGHT if weight else lit(1.0)))
+    experience = legacy.experience(bayes, locals(), support=partial(_support, pair, WEIGHT if weight else lit(1.0)))
     if level is not None and pair.quantile is None:
         raise CredframeError(f'likelihood="{likelihood}" does not fix the posterior, so it has no interval.')
 

@@ -27,8 +27,9 @@ from credframe.engines import col
 from credframe.keys.terms import TermName, Terms, given_variances, parse_terms
 from credframe.notes.estimates import negative_premium
 from credframe.notes.phrases import joined
+from credframe.stages import legacy
 from credframe.stages.experience import RATIO, Experience
-from credframe.stages.given import GivenParameters, read_keyed
+from credframe.stages.side_tables import read_keyed
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -88,12 +89,12 @@ def crossed(
     ['zone_effect', 'make_effect', 'zone_variance', 'make_variance', 'note']
     """
     unit = numbered("factor", names("factors", factors, required=True))
-    experience = Experience(crossed, locals(), unit=unit)
+    experience = legacy.experience(crossed, locals(), unit=unit)
     parsed = parse_terms(terms, unit)
     choice("class_weights", class_weights, ClassWeights)
     if class_weights == "equal" and len(unit) != 2:
         raise CredframeError('class_weights="equal" is defined for two factors only.')
-    known = GivenParameters.of(experience, given_variances(variances, parsed, unit))
+    known = legacy.given(experience, given_variances(variances, parsed, unit))
 
     keys, segment = experience.keys, experience.segment
     risks = experience.risks(deepest=(-RATIO).max())

@@ -28,8 +28,10 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, col, when
 from credframe.keys.bands import Bands
 from credframe.keys.terms import TermName, Terms, chosen_terms, given_variances, parse_terms
+from credframe.stages import legacy
+from credframe.stages.column_checks import check_columns
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
-from credframe.stages.intake import EMPTY, check_columns
+from credframe.stages.intake import EMPTY
 from credframe.stages.intervals import normal_quantile
 from credframe.stages.large_losses import excess_load
 
@@ -104,7 +106,7 @@ def multiplicative(
     """
     call = locals() | {"period": None, "duplicates": "error"}
     unit = numbered("factor", names("factors", factors, required=True))
-    experience = Experience(multiplicative, call, unit=unit)
+    experience = legacy.experience(multiplicative, call, unit=unit)
     power, parsed = number("power", power, least=1, most=2), parse_terms("additive" if terms is None else terms, unit)
     if unused := [theirs for ours, theirs in unit.items() if all(ours not in term.factors for term in parsed)]:
         raise CredframeError(f"Factor {unused[0]!r} is in no term. Add it to terms=, or leave it out of factors=.")
@@ -272,7 +274,7 @@ def _rates(table: pl.DataFrame, term: Classes, tariff: Tariff, exposure: Floats,
 
 
 def _loaded(experience: Experience, segments: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    if not experience.capped:
+    if not experience.basis.is_capped:
         return segments
     sums = segments.join(cells.group_by("segment_id").agg(pl.sum("excess", "expected")), on="segment_id")
-    return PolarsTable(segments).join(excess_load(experience, PolarsTable(sums)), experience.segment).collect()
+    return PolarsTable(segments).join(excess_load(experience, PolarsTable(sums), None), experience.segment).collect()

@@ -19,9 +19,8 @@ from credframe.credibility._recursive.segments import with_parameters
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col
+from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, Z
-from credframe.stages.experience import Experience
-from credframe.stages.given import GivenParameters
 
 
 @Model(
@@ -85,11 +84,11 @@ def recursive(
     >>> credibility.recursive(rows.filter(period=10), previous=last_night)["next_period"][0]
     11
     """
-    experience = Experience(recursive, locals(), time="whole")
+    experience = legacy.experience(recursive, locals(), time="whole")
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
     rho = None if rho is None else number("rho", rho, above=0, most=1)
-    known = GivenParameters.of(
+    known = legacy.given(
         experience, {"rho": ("rho", rho)}, collective="credibility" if collective == "weighted" else collective
     )
     return recurse(experience, known, Motion(["rho"], with_parameters, _fade))

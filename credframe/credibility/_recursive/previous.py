@@ -9,7 +9,7 @@ from credframe._errors import ColumnError, CredframeError
 from credframe.calendars import periods as calendar
 from credframe.engines import native
 from credframe.stages.experience import Experience
-from credframe.stages.given import read_keyed
+from credframe.stages.side_tables import read_keyed
 
 STATE = ["periods", "weight", "individual", "z", "premium", "mse"]
 

@@ -15,8 +15,8 @@ from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.notes.estimates import truncated
 from credframe.notes.phrases import joined, message_if
 from credframe.stages import estimators as bs
+from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN
-from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters
 
 _STEP = col("step_variance")
@@ -79,8 +79,8 @@ def random_walk(
     >>> credibility.random_walk(rows)["premium"].round(4).to_list()
     [3.8486, 8.0545, 8.7403]
     """
-    experience = Experience(random_walk, locals(), time="whole")
-    known = GivenParameters.of(experience, {"step_variance": ("step_variance", step_variance)})
+    experience = legacy.experience(random_walk, locals(), time="whole")
+    known = legacy.given(experience, {"step_variance": ("step_variance", step_variance)})
     return recurse(experience, known, Motion(["step_variance"], _estimate, _wander, ages=True))
 
 

@@ -48,7 +48,9 @@ Method = Literal["diagonal", "barycenter", "hachemeister"]
     eager=Eager(
         "Hachemeister's iteration",
         'Use method="diagonal", or fit in Python and pass structure=.',
-        when=lambda call: call["method"] == "hachemeister" and call["structure"] is call["between_variance"] is None,
+        when=lambda method, structure, between_variance: (
+            method == "hachemeister" and structure is between_variance is None
+        ),
     ),
     reads={"regressors": "number", "period": "period"},
     macro=Macro(period_is_time=True),

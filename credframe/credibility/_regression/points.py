@@ -8,11 +8,12 @@ import polars as pl
 from credframe._arguments import names
 from credframe._errors import CredframeError
 from credframe.calendars import periods as calendar
-from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, native, open_source, when
 from credframe.notes.phrases import message_if, text
+from credframe.stages import legacy
 from credframe.stages.experience import Experience, period_column
-from credframe.stages.given import read_keyed
+from credframe.stages.legacy import Call
+from credframe.stages.side_tables import read_keyed
 
 MOST_REGRESSORS = 6
 
@@ -115,6 +116,6 @@ def read_experience(
     if not 0 < len(columns) <= MOST_REGRESSORS or len(set(columns)) < len(columns):
         raise CredframeError(f"A regression needs period=, or 1 to {MOST_REGRESSORS} different columns as regressors=.")
     covariates = {f"regressor_{i}": name for i, name in enumerate(columns) if name != time}
-    return Experience(
+    return legacy.experience(
         function, call, unit=unit, time="any" if time in columns else None, covariates=covariates
     ), columns

@@ -17,8 +17,9 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, when
 from credframe.notes.phrases import message_if
 from credframe.stages import estimators as bs
+from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, SHORTAGE, fit
-from credframe.stages.experience import RATIO, Experience, refuse_weight
+from credframe.stages.experience import RATIO, refuse_weight
 from credframe.stages.given import GivenParameters
 from credframe.stages.intervals import with_interval
 
@@ -39,9 +40,7 @@ MOST_FUNCTIONS = 6
         Column("{}_signal", "That of {} between risks, as it was estimated.", parameter=True),
         Column("{}_link", "The covariance between risks of {} with the ratio.", parameter=True),
     ],
-    eager=Eager(
-        "A mixture of three or more functions", when=lambda call: len(names("functions", call["functions"])) > 2
-    ),
+    eager=Eager("A mixture of three or more functions", when=lambda functions: len(names("functions", functions)) > 2),
     reads={"functions": "number", "weight": None},
     macro=Macro(numbers=["truncation"]),
 )
@@ -84,7 +83,7 @@ def semilinear(
         raise CredframeError(f"Give truncation=, or up to {MOST_FUNCTIONS} different columns as functions=. Not both.")
     given = {f"functions_{n}": name for n, name in enumerate(columns, 1)}
     experience, labels, known = (
-        Experience(semilinear, locals(), covariates=given),
+        legacy.experience(semilinear, locals(), covariates=given),
         columns or ["truncated"],
         GivenParameters({}),
     )
