@@ -1,40 +1,70 @@
 """Bühlmann-Straub as users call it, eagerly and with its sort, against the peers' whole path and the true floor."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
-from itertools import product
+from typing import Any
 
 import polars as pl
-from harness import agree, bare, portfolio, race, row
+from reporting import assert_agree, report_cost, report_lead
+from timing import race
+from workloads import PERIODS, bare_group_by, portfolio
 
 from credframe.credibility import buhlmann_straub
+
+SMALLEST = 60
+LARGEST = 10_000_000
+ROW_COUNTS = (SMALLEST, 10_000, 1_000_000, LARGEST)
 
 
 def floor(rows: pl.DataFrame) -> pl.DataFrame:
     """One unchecked group-by of just the sums that the model needs."""
-    weight, ratio = pl.col("weight"), pl.col("ratio")
+    weight = pl.col("weight")
+    ratio = pl.col("ratio")
     sums = {"weight": weight.sum(), "loss": (weight * ratio).sum(), "squares": (weight * ratio * ratio).sum()}
     return rows.lazy().group_by("risk").agg(pl.len(), **sums).collect()
 
 
-def compare(size: int, shuffled: bool) -> None:
-    rows, large = portfolio(size // 10, shuffled=shuffled), size == 10_000_000
-    label, rounds = f"{size:,} rows, {'shuffled' if shuffled else 'sorted'}", 5 if large else 15
-    works = [lambda: buhlmann_straub(rows), lambda: floor(rows), bare(rows)]
-    if find_spec("actuarcredibility"):
-        from actuarcredibility import BuhlmannStraubModel
+def checked_peer(rows: pl.DataFrame) -> Callable[[], Any]:
+    """The work of getting actuarcredibility's premiums, once they are seen to agree with ours."""
+    from actuarcredibility import BuhlmannStraubModel
 
-        table = rows.to_pandas()
-        works.append(lambda: BuhlmannStraubModel().fit(table, "risk", "ratio", "weight").credibility_premium())
-        agree(works[-1]().sort_index(), works[0]()["premium"])
-    ours, least, group_by, *peers = race(*works, rounds=rounds)
-    if size == 60:
-        row(label, ours, group_by, "group-by", most=20)
+    table = rows.to_pandas()
+
+    def premiums() -> Any:
+        return BuhlmannStraubModel().fit(table, "risk", "ratio", "weight").credibility_premium()
+
+    assert_agree(premiums().sort_index(), buhlmann_straub(rows)["premium"])
+    return premiums
+
+
+def least_lead_over_the_peer(row_count: int, shuffled: bool) -> float:
+    if row_count < LARGEST:
+        return 1
+    return 2.5 if shuffled else 1.5
+
+
+def compare(row_count: int, *, shuffled: bool) -> None:
+    rows = portfolio(row_count // PERIODS, shuffled=shuffled)
+    works = [partial(buhlmann_straub, rows), partial(floor, rows), bare_group_by(rows)]
+    if find_spec("actuarcredibility"):
+        works.append(checked_peer(rows))
+    rounds = 5 if row_count == LARGEST else 15
+    ours, the_floor, group_by, *peers = race(*works, rounds=rounds)
+
+    order = "shuffled" if shuffled else "sorted"
+    label = f"{row_count:,} rows, {order}"
+    if row_count == SMALLEST:
+        report_cost(label, ours, group_by, "group-by", at_most=20)
+    elif row_count == LARGEST:
+        report_cost(label, ours, the_floor, "the floor", at_most=1.5)
     else:
-        row(label, ours, least, "the floor", most=1.5 if large else None)
+        report_cost(label, ours, the_floor, "the floor")
     for peer in peers:
-        row(label, ours, peer, "actuarcredibility", faster=(2.5 if shuffled else 1.5) if large else 1)
+        report_lead(label, ours, peer, "actuarcredibility", at_least=least_lead_over_the_peer(row_count, shuffled))
 
 
 def main() -> None:
-    for size, shuffled in product((60, 10_000, 1_000_000, 10_000_000), (False, True)):
-        compare(size, shuffled)
+    for row_count in ROW_COUNTS:
+        compare(row_count, shuffled=False)
+        compare(row_count, shuffled=True)

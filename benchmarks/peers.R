@@ -1,22 +1,30 @@
-# Usage: Rscript peers.R MODEL ROWS.csv PREMIUMS.csv. Prints the seconds of the fit alone, and R's peak megabytes.
+# Usage: Rscript peers.R PACKAGE MODEL ROWS.csv PREMIUMS.csv
+# Prints the seconds of the fit alone, and R's peak megabytes.
 arguments <- commandArgs(trailingOnly = TRUE)
-model <- arguments[1]
-rows <- read.csv(arguments[2], colClasses = "numeric")
-suppressMessages(library(if (model == "crossed") "lme4" else "actuar", character.only = TRUE))
+package <- arguments[1]
+model <- arguments[2]
+rows_file <- arguments[3]
+premiums_file <- arguments[4]
+
+rows <- read.csv(rows_file, colClasses = "numeric")
+suppressMessages(library(package, character.only = TRUE))
+
 invisible(gc(reset = TRUE))
-seconds <- system.time(fitted <- switch(model,
+timing <- system.time(fitted <- switch(model,
   buhlmann_straub = cm(~risk, rows, ratios = ratio.1:ratio.10, weights = weight.1:weight.10),
   hierarchical = cm(~region + region:risk, rows, ratios = ratio.1:ratio.10, weights = weight.1:weight.10),
   regression = cm(~risk, rows, ratios = ratio.1:ratio.10, weights = weight.1:weight.10,
                   regformula = ~time, regdata = data.frame(time = 1:10), adj.intercept = TRUE),
   crossed = lmer(ratio ~ 1 + (1 | a) + (1 | b) + (1 | a:b), rows, weights = weight)
-))[["elapsed"]]
+))
 memory <- gc()
+peak_megabytes <- sum(memory[, ncol(memory)])  # the last column holds the peaks since the reset
+
 premiums <- switch(model,
+  buhlmann_straub = predict(fitted),
   hierarchical = predict(fitted)$risk,
   regression = predict(fitted, newdata = data.frame(time = 11)),
-  crossed = predict(fitted)[rows$period == 1],
-  predict(fitted)
+  crossed = predict(fitted)[rows$period == 1]
 )
-write.csv(data.frame(premium = as.numeric(premiums)), arguments[3], row.names = FALSE)
-cat(seconds, sum(memory[, ncol(memory)]))
+write.csv(data.frame(premium = as.numeric(premiums)), premiums_file, row.names = FALSE)
+cat(timing[["elapsed"]], peak_megabytes)

@@ -2,13 +2,19 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 from uuid import uuid4
 
-from harness import plain, portfolio, race, row
+import polars as pl
+import psycopg
+from reporting import report_cost
 from sqlglot import exp
+from timing import race
+from workloads import as_if_read, portfolio
 
 import credframe
 from credframe import credibility, reserving, simulate
@@ -16,54 +22,97 @@ from credframe.engines.sql.connections import Connection
 from credframe.engines.sql.saving import save_frames
 
 
-def without_jit(connection: Any, work: Callable[[], object]) -> None:
+@dataclass(frozen=True)
+class Case:
+    label: str
+    rows: pl.DataFrame
+    model: Callable[..., Any]
+    keys: list[str]
+    """What the bare query groups by."""
+    summed: list[str]
+    """What the bare query adds up."""
+    at_most: float
+
+    def bare_query(self, table: str) -> str:
+        keys = ", ".join(self.keys)
+        sums = ", ".join(f"sum({column})" for column in self.summed)
+        return f"SELECT {keys}, {sums} FROM {table} GROUP BY {keys}"
+
+
+def cases() -> list[Case]:
+    levels = {"region": 20, "district": 50, "risk": 100}
+    return [
+        Case(
+            "`buhlmann_straub`, a million rows",
+            rows=portfolio(100_000),
+            model=credibility.buhlmann_straub,
+            keys=["risk"],
+            summed=["ratio", "weight"],
+            at_most=5,
+        ),
+        Case(
+            "`hierarchical`, three levels",
+            rows=as_if_read(simulate.hierarchy(levels, [25, 25, 25], 10)),
+            model=partial(credibility.hierarchical, levels=list(levels)),
+            keys=list(levels),
+            summed=["ratio", "weight"],
+            at_most=8,
+        ),
+        Case(
+            "`chain_ladder`, 2,000 triangles",
+            rows=as_if_read(simulate.triangles(segments=2000)),
+            model=partial(reserving.chain_ladder, cumulative=False, by="segment"),
+            keys=["segment", "origin"],
+            summed=["loss", "volume"],
+            at_most=20,
+        ),
+    ]
+
+
+@contextmanager
+def loaded(connection: psycopg.Connection, rows: pl.DataFrame) -> Iterator[str]:
+    """The name of a new table that holds the rows. It is dropped afterwards."""
+    table = f"benchmark_{uuid4().hex}"
+    save_frames(Connection(connection, None), {exp.to_table(table): rows}, [])
+    try:
+        connection.execute(f"VACUUM ANALYZE {table}")
+        yield table
+    finally:
+        connection.execute(f"DROP TABLE {table}")
+
+
+def execute(connection: psycopg.Connection, query: str) -> None:
+    connection.execute(query, prepare=False)
+
+
+def execute_without_jit(connection: psycopg.Connection, query: str) -> None:
     """As `credframe.table` runs its queries."""
     with connection.transaction():
         connection.execute("SET LOCAL jit = off")
-        work()
+        execute(connection, query)
+
+
+def print_plan(connection: psycopg.Connection, query: str) -> None:
+    for (line,) in connection.execute(f"EXPLAIN ANALYZE {query}"):
+        print(line, file=sys.stderr)
+
+
+def compare(connection: psycopg.Connection, case: Case) -> None:
+    with loaded(connection, case.rows) as table:
+        query = case.model(credframe.table(connection, table)).sql
+        if os.environ.get("CREDFRAME_PLANS"):
+            print_plan(connection, query)
+        pasted, without_jit, group_by = race(
+            partial(execute, connection, query),
+            partial(execute_without_jit, connection, query),
+            partial(execute, connection, case.bare_query(table)),
+            rounds=5,
+        )
+    report_cost(f"{case.label}, pasted", pasted, group_by, "GROUP BY", at_most=case.at_most)
+    report_cost(f"{case.label}, without JIT", without_jit, group_by, "GROUP BY", at_most=case.at_most)
 
 
 def main() -> None:
-    import psycopg
-
-    tree = plain(simulate.hierarchy({"region": 20, "district": 50, "risk": 100}, [25, 25, 25], 10))
-    triangles = plain(simulate.triangles(segments=2000))
-    cases = [
-        ("`buhlmann_straub`, a million rows", portfolio(100_000), credibility.buhlmann_straub, {}, "risk", "ratio", 5),
-        (
-            "`hierarchical`, three levels",
-            tree,
-            credibility.hierarchical,
-            {"levels": tree.columns[:3]},
-            "region, district, risk",
-            "ratio",
-            8,
-        ),
-        (
-            "`chain_ladder`, 2,000 triangles",
-            triangles,
-            reserving.chain_ladder,
-            {"cumulative": False, "by": "segment"},
-            "segment, origin",
-            "loss",
-            20,
-        ),
-    ]
     with psycopg.connect(os.environ["CREDFRAME_POSTGRES"], autocommit=True) as connection:
-        for label, rows, model, arguments, keys, value, most in cases:
-            name = f"benchmark_{uuid4().hex}"
-            save_frames(Connection(connection, None), {exp.to_table(name): rows}, [])
-            try:
-                connection.execute(f"VACUUM ANALYZE {name}")
-                ours = credframe.table(connection, name).pipe(model, **arguments).sql
-                bare = f"SELECT {keys}, sum({value}), sum({rows.columns[-1]}) FROM {name} GROUP BY {keys}"
-                if os.environ.get("CREDFRAME_PLANS"):
-                    print(
-                        *(line for (line,) in connection.execute(f"EXPLAIN ANALYZE {ours}")), sep="\n", file=sys.stderr
-                    )
-                text, group_by = (partial(connection.execute, query, prepare=False) for query in (ours, bare))
-                times = race(text, partial(without_jit, connection, text), group_by, rounds=5)
-                row(f"{label}, pasted", times[0], times[2], "GROUP BY", most=most)
-                row(f"{label}, without JIT", times[1], times[2], "GROUP BY", most=most)
-            finally:
-                connection.execute(f"DROP TABLE {name}")
+        for case in cases():
+            compare(connection, case)

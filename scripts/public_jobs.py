@@ -4,77 +4,113 @@ Only paths, column names and settings change. Where the data has no current rate
 """
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def _renamed(**names: str) -> dict[str, str]:
-    return {f'"{old}"': f'"{new}"' for old, new in names.items()}
+@dataclass(frozen=True)
+class PublicJob:
+    name: str
+    example: str
+    """The folder in examples/ whose job this one adapts."""
+    columns: dict[str, str]
+    """The public data's name for each of the example's columns."""
+    edits: dict[str, str]
+    """What takes the place of other pieces of the example's text."""
+
+    def text(self) -> str:
+        text = (EXAMPLES / self.example / "job.toml").read_text(encoding="utf-8")
+        for old, new in self.columns.items():
+            text = text.replace(f'"{old}"', f'"{new}"')
+        for old, new in self.edits.items():
+            text = text.replace(old, new)
+        return text
 
 
-def _changes(data: Path) -> dict[str, tuple[str, dict[str, str]]]:
-    def queried(file: str, query: str, name: str = "raw") -> str:
-        return f'query = "{query}"\n[tables.{name}]\nfile = "{(data / file).as_posix()}"'
+def _from_file(file: Path) -> str:
+    return f'file = "{file.as_posix()}"'
 
+
+def _from_query(query: str) -> str:
+    return f'query = "{query}"'
+
+
+def _from_query_on_file(query: str, file: Path) -> str:
+    """The query knows the file as the table `raw`."""
+    return f"{_from_query(query)}\n[tables.raw]\n{_from_file(file)}"
+
+
+def _workers_comp(data: Path) -> PublicJob:
     rates = "SELECT CL, sum(PR) / 7 AS PR, sum(LOSS) / sum(PR) AS current FROM experience GROUP BY CL ORDER BY CL"
-    known = "SELECT *, CumulativeIncurred - IBNR AS incurred FROM raw WHERE DevelopmentYear <= 1997"
-    fund = "SELECT PolicyNum, Year, BCcov / 1e6 AS cover FROM raw"
-    return {
-        "workers_comp": (
-            "class_rates",
-            _renamed(year="YR", incurred="LOSS", payroll="PR")
-            | {
-                'file = "experience.csv"': f'file = "{(data / "WorkersComp.csv").as_posix()}"',
-                'file = "rates.csv"': f'query = "{rates}"',
-                '"class"': '"CL"',
-                "(class)": "(CL)",
-                "to = 2026": "to = 8",
-                "2023 = 1.04, 2024 = 1.12, 2025 = 1.35": "7 = 1.1",
-            },
-        ),
-        "ohlsson": (
-            "motor_tariff",
-            _renamed(zone="zon", make="mcklass", age="agarald", cost="skadkost", years="duration")
-            | {
-                'file = "policies.csv"': queried(
-                    "dataOhlsson.csv", "SELECT *, 260 AS current FROM raw WHERE duration > 0"
-                ),
-                "{ age": "{ agarald",
-            },
-        ),
-        "wisconsin": (
-            "renewal",
-            _renamed(fleet="PolicyNum", year="Year", amount="Claim", vehicles="cover")
-            | {
-                'file = "claims.csv"': f'file = "{(data / "wisconsin_claim_level.csv").as_posix()}"',
-                'file = "exposure.csv"': queried("wisconsin_property_fund.csv", fund),
-                "cap = 25000": 'cap = 100000\nunmatched = "drop"',
-            },
-        ),
-        "cas": (
-            "reserves",
-            _renamed(company="GroupCode", paid="CumulativePaid")
-            | {
-                'file = "triangles.csv"': queried("cas_wkcomp_full.csv", known),
-                "cumulative = true": 'cumulative = true\norigin = "AccidentYear"\n'
-                'development = "Lag"\nvolume = "NetEP"',
-                "2023": "1994",
-                "2025": "1997",
-            },
-        ),
-    }
+    return PublicJob(
+        name="workers_comp",
+        example="class_rates",
+        columns={"class": "CL", "year": "YR", "incurred": "LOSS", "payroll": "PR"},
+        edits={
+            'file = "experience.csv"': _from_file(data / "WorkersComp.csv"),
+            'file = "rates.csv"': _from_query(rates),
+            "(class)": "(CL)",
+            "to = 2026": "to = 8",
+            "2023 = 1.04, 2024 = 1.12, 2025 = 1.35": "7 = 1.1",
+        },
+    )
+
+
+def _ohlsson(data: Path) -> PublicJob:
+    policies = "SELECT *, 260 AS current FROM raw WHERE duration > 0"
+    return PublicJob(
+        name="ohlsson",
+        example="motor_tariff",
+        columns={"zone": "zon", "make": "mcklass", "age": "agarald", "cost": "skadkost", "years": "duration"},
+        edits={
+            'file = "policies.csv"': _from_query_on_file(policies, data / "dataOhlsson.csv"),
+            "{ age": "{ agarald",
+        },
+    )
+
+
+def _wisconsin(data: Path) -> PublicJob:
+    exposure = "SELECT PolicyNum, Year, BCcov / 1e6 AS cover FROM raw"
+    return PublicJob(
+        name="wisconsin",
+        example="renewal",
+        columns={"fleet": "PolicyNum", "year": "Year", "amount": "Claim", "vehicles": "cover"},
+        edits={
+            'file = "claims.csv"': _from_file(data / "wisconsin_claim_level.csv"),
+            'file = "exposure.csv"': _from_query_on_file(exposure, data / "wisconsin_property_fund.csv"),
+            "cap = 25000": 'cap = 100000\nunmatched = "drop"',
+        },
+    )
+
+
+def _cas(data: Path) -> PublicJob:
+    known_cells = "SELECT *, CumulativeIncurred - IBNR AS incurred FROM raw WHERE DevelopmentYear <= 1997"
+    return PublicJob(
+        name="cas",
+        example="reserves",
+        columns={"company": "GroupCode", "paid": "CumulativePaid"},
+        edits={
+            'file = "triangles.csv"': _from_query_on_file(known_cells, data / "cas_wkcomp_full.csv"),
+            "cumulative = true": 'cumulative = true\norigin = "AccidentYear"\ndevelopment = "Lag"\nvolume = "NetEP"',
+            "2023": "1994",
+            "2025": "1997",
+        },
+    )
 
 
 def write(data: Path, folder: Path) -> list[str]:
-    for name, (example, changes) in (jobs := _changes(data.resolve())).items():
-        text = (EXAMPLES / example / "job.toml").read_text(encoding="utf-8")
-        for old, new in changes.items():
-            text = text.replace(old, new)
-        (folder / name).mkdir(parents=True, exist_ok=True)
-        (folder / name / "job.toml").write_text(text, encoding="utf-8")
-    return list(jobs)
+    """Write each job into a folder of its name, and give the names."""
+    data = data.resolve()
+    jobs = [_workers_comp(data), _ohlsson(data), _wisconsin(data), _cas(data)]
+    for job in jobs:
+        path = folder / job.name / "job.toml"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(job.text(), encoding="utf-8")
+    return [job.name for job in jobs]
 
 
 if __name__ == "__main__":
-    print(*write(Path(sys.argv[1]), Path(sys.argv[2])), sep="\n")
+    for name in write(data=Path(sys.argv[1]), folder=Path(sys.argv[2])):
+        print(name)

@@ -8,6 +8,7 @@ import polars as pl
 
 from credframe import diagnostics, reserving
 
+VALUATION = 1997
 NAMES = {
     "cumulative": True,
     "origin": "AccidentYear",
@@ -17,40 +18,45 @@ NAMES = {
     "volume": "NetEP",
     "by": "line",
     "peer": "GroupCode",
-    "valuation": 1997,
+    "valuation": VALUATION,
+}
+METHODS = {
+    "chain_ladder, correlation=0": partial(reserving.chain_ladder, correlation=0),
+    "chain_ladder": reserving.chain_ladder,
+    "credible_chain_ladder": reserving.credible_chain_ladder,
+    "credible_benktander": reserving.credible_benktander,
+    "case_development": reserving.case_development,
+    "blend": reserving.blend,
+    "de_vylder_mack": reserving.de_vylder_mack,
+    "de_vylder": reserving.de_vylder,
 }
 
 
 def companies(folder: Path) -> pl.DataFrame:
-    files = (
-        pl.read_csv(file, infer_schema_length=None).with_columns(line=pl.lit(file.stem))
-        for file in sorted(folder.glob("cas_*"))
-    )
-    return pl.concat(files, how="vertical_relaxed").with_columns(reported=pl.col("CumulativeIncurred") - pl.col("IBNR"))
+    """Every company's full square, in every line."""
+    lines = []
+    for file in sorted(folder.glob("cas_*")):
+        rows = pl.read_csv(file, infer_schema_length=None)
+        lines.append(rows.with_columns(line=pl.lit(file.stem)))
+    squares = pl.concat(lines, how="vertical_relaxed")
+    return squares.with_columns(reported=pl.col("CumulativeIncurred") - pl.col("IBNR"))
 
 
 def table(folder: Path) -> pl.DataFrame:
-    positive = (pl.col("NetEP") > 0) & ((pl.col("CumulativePaid") > 0) | (pl.col("DevelopmentYear") > 1997))
-    names = [
-        "chain_ladder",
-        "credible_chain_ladder",
-        "credible_benktander",
-        "case_development",
-        "blend",
-        "de_vylder_mack",
-        "de_vylder",
-    ]
-    models = {"chain_ladder, correlation=0": partial(reserving.chain_ladder, correlation=0)} | {
-        name: getattr(reserving, name) for name in names
-    }
-    scores = diagnostics.reserve_backtest(
-        companies(folder).filter(positive.all().over("line", "GroupCode")), models=models, **NAMES
-    )
-    return pl.concat(scores.filter(model=name) for name in models)
+    """The methods' scores, on the companies whose premiums and known payments are all above 0."""
+    is_unknown_yet = pl.col("DevelopmentYear") > VALUATION
+    has_paid = pl.col("CumulativePaid") > 0
+    is_usable = (pl.col("NetEP") > 0) & (has_paid | is_unknown_yet)
+    squares = companies(folder).filter(is_usable.all().over("line", "GroupCode"))
+    scores = diagnostics.reserve_backtest(squares, models=METHODS, **NAMES)
+    return pl.concat(scores.filter(model=name) for name in METHODS)
+
+
+def main(folder: Path) -> None:
+    scores = table(folder).select("model", "error", "coverage", "origin_coverage")
+    for method, error, total_coverage, origin_coverage in scores.rows():
+        print(f"| `{method}` | {error:.3%} | {total_coverage:.0%} | {origin_coverage:.0%} |")
 
 
 if __name__ == "__main__":
-    for name, error, totals, origins in table(Path(sys.argv[1]))[
-        "model", "error", "coverage", "origin_coverage"
-    ].rows():
-        print(f"| `{name}` | {error:.3%} | {totals:.0%} | {origins:.0%} |")
+    main(Path(sys.argv[1]))

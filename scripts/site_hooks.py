@@ -2,50 +2,78 @@
 
 import inspect
 import re
+import textwrap
+from collections.abc import Callable
 from pathlib import Path
-from textwrap import fill
+from types import ModuleType
 from typing import Any
 
-from mkdocs.structure.files import File
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
 
 import credframe
 
 ROOT = Path(__file__).parent.parent
-_FROM_ROOT = {"index.md": "README.md", "changelog.md": "CHANGELOG.md"}
+
+_LINK = re.compile(r"\[(?P<words>[^]]+)\]\((?P<target>[^)]+)\)")
+_OUTSIDE_THE_SITE = re.compile(r"(\.\./)*(examples|sql|schemas|scripts|benchmarks)(/|$)")
+_FUNCTION_AS_DEFAULT = re.compile(r"<function (?P<name>\w+) at \w+>")
 
 
-def _reference() -> str:
-    parts = ["# API reference"]
-    modules = [getattr(credframe, name) for name in credframe.__all__]
-    for module in (credframe, *filter(inspect.ismodule, modules)):
-        parts += [f"## {module.__name__}", f"```text\n{inspect.getdoc(module)}\n```"]
-        for name in getattr(module, "__all__", ()):
-            if inspect.isfunction(function := getattr(module, name)):
-                own = inspect.signature(function)
-                plain = own.replace(
-                    parameters=[each.replace(annotation=each.empty) for each in own.parameters.values()],
-                    return_annotation=own.empty,
-                )
-                call = fill(name + re.sub(r"<function (\w+) at \w+>", r"\1", str(plain)), 100, subsequent_indent="    ")
-                parts += [f"### {name}", f"```python\n{call}\n```", f"```text\n{inspect.getdoc(function)}\n```"]
-    return "\n\n".join(parts)
-
-
-def on_files(files: Any, config: Any) -> None:
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    """Add the pages that have no file in docs/."""
     pages = {
-        name: (ROOT / source).read_text(encoding="utf-8").replace("](docs/", "](")
-        for name, source in _FROM_ROOT.items()
+        "index.md": _page_from_the_root("README.md").replace("](CHANGELOG.md)", "](changelog.md)"),
+        "changelog.md": _page_from_the_root("CHANGELOG.md"),
+        "api.md": _api_reference(),
     }
-    pages["index.md"] = pages["index.md"].replace("](CHANGELOG.md)", "](changelog.md)")
-    for name, text in (pages | {"api.md": _reference()}).items():
+    for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
 
 
-def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    """A file of the repository is only named."""
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """A link to a file that the site does not hold becomes plain words."""
+    return _LINK.sub(_link_or_its_words, markdown)
 
-    def link(found: re.Match[str]) -> str:
-        is_source = re.match(r"(\.\./)*(examples|sql|schemas|scripts|benchmarks)(/|$)", found[2])
-        return found[1] if is_source else found[0]
 
-    return re.sub(r"\[([^]]+)\]\(([^)]+)\)", link, markdown)
+def _link_or_its_words(link: re.Match[str]) -> str:
+    if _OUTSIDE_THE_SITE.match(link["target"]):
+        return link["words"]
+    return link.group()
+
+
+def _page_from_the_root(name: str) -> str:
+    """On the site it stands beside the pages of docs/, so its links to them lose the folder."""
+    return (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+
+
+def _api_reference() -> str:
+    members = [getattr(credframe, name) for name in credframe.__all__]
+    modules = [member for member in members if inspect.ismodule(member)]
+    blocks = ["# API reference"]
+    for module in (credframe, *modules):
+        blocks += _module_reference(module)
+    return "\n\n".join(blocks)
+
+
+def _module_reference(module: ModuleType) -> list[str]:
+    blocks = [f"## {module.__name__}", _docstring_block(module)]
+    for name in getattr(module, "__all__", ()):
+        member = getattr(module, name)
+        if inspect.isfunction(member):
+            blocks += [f"### {name}", _signature_block(name, member), _docstring_block(member)]
+    return blocks
+
+
+def _docstring_block(documented: object) -> str:
+    return f"```text\n{inspect.getdoc(documented)}\n```"
+
+
+def _signature_block(name: str, function: Callable[..., Any]) -> str:
+    """The call with its defaults, and without its types."""
+    typed = inspect.signature(function)
+    parameters = [parameter.replace(annotation=parameter.empty) for parameter in typed.parameters.values()]
+    untyped = str(inspect.Signature(parameters))
+    call = name + _FUNCTION_AS_DEFAULT.sub(r"\g<name>", untyped)
+    wrapped = textwrap.fill(call, width=100, subsequent_indent="    ")
+    return f"```python\n{wrapped}\n```"
