@@ -14,6 +14,7 @@ from rendering import HEADER
 
 import credframe
 from credframe import schemas
+from credframe.declarations import catalogue
 from credframe.engines.sql.dialects import DIALECTS
 from credframe.jobs.job_file import job_schema
 
@@ -24,7 +25,8 @@ Files = dict[str, Callable[[], str]]
 
 
 def generated() -> Files:
-    return _duckdb_files() | _dbt_files() | _query_files() | _schema_files()
+    index: Files = {"credframe/declarations/index.json": catalogue.index_text}
+    return index | _duckdb_files() | _dbt_files() | _query_files() | _schema_files()
 
 
 def _duckdb_files() -> Files:
