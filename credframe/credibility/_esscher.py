@@ -4,12 +4,21 @@ from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, number
 from credframe._errors import CredframeError
+from credframe._figures import readable
 from credframe.algebra.formulas import blend, divide
 from credframe.declarations.columns import COMMON, MSE, Column
+from credframe.declarations.exhibits import Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Table, col, lit
 from credframe.engines.expressions import cov
+from credframe.results.premiums import (
+    PREMIUM_CHARTS,
+    average_premium,
+    experience_amounts,
+    lone_parameter,
+    spread_in_words,
+)
 from credframe.stages import legacy
 from credframe.stages.estimators import COLLECTIVE, Z, fit
 from credframe.stages.experience import RATIO, WEIGHT, Experience, refuse_weight
@@ -17,6 +26,15 @@ from credframe.stages.given import GivenParameters
 
 _DEEPEST = -150.0  # a tilt this small counts for nothing, and its square is still a number on every engine
 _TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")
+
+
+def _credibility_in_words(result: Result) -> str:
+    """The variances are those of tilted deviations. They set z, and say nothing of how far the true means lie apart."""
+    within = lone_parameter(result, "within_variance")
+    between = lone_parameter(result, "between_variance")
+    if within is None or not between:
+        return spread_in_words(result)
+    return f"A risk needs a weight of {readable(within / between, 4)} for its own experience to count half."
 
 
 @Model(
@@ -31,6 +49,10 @@ _TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")
             "exponential_premium", "The collective's ln(mean of exp(h X)) / h, which scales the tilt.", parameter=True
         ),
     ],
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    amounts=experience_amounts,
+    parameters_in_words=_credibility_in_words,
     reads={"weight": None},
     macro=Macro(numbers=["h"]),
 )

@@ -13,6 +13,7 @@ from credframe.declarations.macro import InputColumn, Macro, Number
 from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.notes.phrases import NO_NOTE, message_if
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, blend_check, experience_amounts
 from credframe.stages import estimators as bs
 from credframe.stages import legacy
 from credframe.stages.complement import with_complement
@@ -35,6 +36,10 @@ _USUAL_STANDARD = 1082.217381638164
         Column("standard", "The number of claims that earns full credibility.", parameter=True),
         COMPLEMENT,
     ],
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    amounts=experience_amounts,
+    check=blend_check,
     reads={"claims": "number"},
     macro=Macro(
         columns=[InputColumn("claims", otherwise="weight")], numbers=[Number("standard", default=_USUAL_STANDARD)]

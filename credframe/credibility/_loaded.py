@@ -9,11 +9,13 @@ from credframe._rules import Rule, missing, not_finite
 from credframe.algebra.formulas import blend, credibility_factor, divide
 from credframe.calendars import periods as calendar
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
+from credframe.declarations.exhibits import Check, Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, cov, lit, when
 from credframe.notes.estimates import truncated
 from credframe.notes.phrases import NO_NOTE, joined, message_if
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experience_amounts, variances_in_words
 from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
 from credframe.stages.experience import RATIO, Experience
@@ -24,6 +26,10 @@ Method = Literal["centeno", "buhlmann"]
 _PERIODS, _OWN, _NEXT = col("periods"), col("own_variance"), col("next_weight")
 _NEXT_VALUES = ("next_weight", "next_prior")
 _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
+
+
+def _loading_check(result: Result) -> Check:
+    return Check("premium", Z * col("individual") + (1 - Z) * col("collective") + col("safety_loading"))
 
 
 @Model(
@@ -45,6 +51,11 @@ _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
         variance(_NOISE, "How uncertain one period's evidence of a risk's variance is."),
     ],
     parameters_as="buhlmann_straub",
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    amounts=experience_amounts,
+    check=_loading_check,
+    parameters_in_words=variances_in_words,
     reads=lambda method: (
         {"weight": None, "period": "period"} if method == "buhlmann" else dict.fromkeys(_NEXT_VALUES, "number")
     ),

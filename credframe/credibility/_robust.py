@@ -5,9 +5,11 @@ from typing import Any
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
 from credframe.algebra.formulas import divide
 from credframe.declarations.columns import COMMON, INTERVAL, Column
+from credframe.declarations.exhibits import Check, Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experience_amounts, variances_in_words
 from credframe.stages import legacy
 from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT
@@ -19,6 +21,11 @@ _MULTIPLE, _LEVEL, _MEAN = col("multiple"), col("robust_level"), col("individual
 _MARGIN = 1e-12
 
 
+def _robust_check(result: Result) -> Check:
+    z = col("z")
+    return Check("premium", z * col("robust_individual") + (1 - z) * col("collective") + col("excess"))
+
+
 @Model(
     title="Robust model",
     summary="Large claims are cut, and shared by all.",
@@ -28,13 +35,23 @@ _MARGIN = 1e-12
         *COMMON,
         *INTERVAL,
         Column("robust_individual", "The risk's mean after the cuts."),
-        Column("excess", "What was cut from outliers, charged evenly to each unit of weight.", parameter=True),
+        Column(
+            "excess",
+            "What was cut from outliers, charged evenly to each unit of weight.",
+            parameter=True,
+            comes_with="collective_weight",
+        ),
         Column(
             "collective_weight",
             "The mean weight of an observation, which sets how far one may stray before it is cut.",
             parameter=True,
         ),
     ],
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    amounts=experience_amounts,
+    check=_robust_check,
+    parameters_in_words=variances_in_words,
     macro=Macro(),
 )
 def robust(

@@ -7,11 +7,13 @@ from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame,
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.credibility._bayes.conjugates import Conjugate, conjugate
+from credframe.credibility._bayes.exhibits import observed_amounts, prior_in_words
 from credframe.credibility._bayes.macro import BAYES_MACRO
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
 from credframe.notes.phrases import NO_NOTE, message_if
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium
 from credframe.stages import legacy
 from credframe.stages.experience import LOSS, RATIO, WEIGHT
 
@@ -28,8 +30,8 @@ Likelihood = Literal[
     columns=[
         *COMMON,
         Column("posterior_{}", "The posterior's {}."),
-        Column("lower", "The interval's lower end.", optional=True),
-        Column("upper", "The interval's upper end.", optional=True),
+        Column("lower", "The interval's lower end.", optional=True, comes_with="upper"),
+        Column("upper", "The interval's upper end.", optional=True, comes_with="lower"),
     ],
     parameters_as="buhlmann_straub",
     eager=Eager(
@@ -37,6 +39,10 @@ Likelihood = Literal[
         "Leave out level=, and take the quantiles of the posterior's parameters.",
         when=lambda level, likelihood: level is not None and likelihood != "normal",
     ),
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    parameters_in_words=prior_in_words,
+    amounts=observed_amounts,
     macro=BAYES_MACRO,
 )
 def bayes(

@@ -20,6 +20,7 @@ from credframe._arguments import (
     numbered,
 )
 from credframe._errors import CredframeError
+from credframe.credibility._crossed.exhibits import CROSSED_CHARTS, average_cell_premium, cell_amounts, effects_check
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
@@ -42,10 +43,15 @@ ClassWeights = Literal["natural", "equal"]
     columns=[
         *BLEND,
         *INTERVAL,
-        Column("{}_effect", "What the cell's class of {} adds to its premium."),
-        variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
+        Column("{}_effect", "What the cell's class of {} adds to its premium.", comes_with="{}_variance"),
+        variance(
+            "{}_variance", "How much true means differ by {}, beyond the rest of the model.", comes_with="{}_effect"
+        ),
     ],
-    charts=("heat_map",),
+    headline=average_cell_premium,
+    charts=CROSSED_CHARTS,
+    check=effects_check,
+    amounts=cell_amounts,
     eager=Eager("The cross-classified solve", "Run it in Python, or use hierarchical for nested factors."),
     reads={"factors": "text key"},
 )

@@ -21,10 +21,12 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError, DataError
 from credframe._figures import readable
+from credframe.credibility._multiplicative.exhibits import TARIFF_CHARTS, base_premium, relativity_check
 from credframe.credibility._multiplicative.runs import Floats, Runs
 from credframe.credibility._multiplicative.solve import MOST_SWEEPS, Cells, Classes, Tariff
 from credframe.declarations.columns import BASE, EXPOSURE, FACTOR, INTERVAL, LARGE_LOSSES, RELATIVITY, Column
 from credframe.declarations.model import Eager, Model
+from credframe.declarations.record import Amounts
 from credframe.engines import PolarsTable, col, when
 from credframe.keys.bands import Bands
 from credframe.keys.terms import TermName, Terms, chosen_terms, given_variances, parse_terms
@@ -53,7 +55,10 @@ from credframe.stages.large_losses import excess_load
         *INTERVAL[1:],
         *LARGE_LOSSES,
     ],
-    charts=("relativities",),
+    own_keys=["term"],
+    headline=base_premium,
+    charts=TARIFF_CHARTS,
+    check=relativity_check,
     eager=Eager("The tariff's solve", "Fit it in Python: pricing.price then has SQL."),
     reads={"factors": "text key", "bands": "number"},
     ordered=True,
@@ -141,7 +146,19 @@ def multiplicative(
     rates = rates.sort("segment_id", maintain_order=True).with_row_index("row_order")
     result = PolarsTable(rates.join(_loaded(experience, segments, cells), on="segment_id").sort("row_order"))
     renamed = {keys[name]: unit[name] for name in banded}
-    return experience.deliver(result, keys=[*experience.segment, "term", *keys.values()], renamed=renamed)
+    return experience.deliver(
+        result,
+        keys=[*experience.segment, "term", *keys.values()],
+        renamed=renamed,
+        bands={unit[name]: each.starts for name, each in banded.items()},
+        amounts=_amounts(experience, cells),
+    )
+
+
+def _amounts(experience: Experience, cells: pl.DataFrame) -> Amounts:
+    """Every term has all of the weight, so the rate table does not add up to what went in."""
+    remark = "The losses are those below the cap. The rest is loaded back." if experience.basis.is_capped else ""
+    return Amounts(float(cells["exposure"].sum()), float(cells["amount"].sum()), remark)
 
 
 def _within_variance(given: WithinVariance, power: float) -> float | None:

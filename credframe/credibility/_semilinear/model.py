@@ -16,6 +16,7 @@ from credframe.declarations.macro import Macro
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, when
 from credframe.notes.phrases import message_if
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experience_amounts, spread_in_words
 from credframe.stages import estimators as bs
 from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, SHORTAGE, fit
@@ -35,12 +36,16 @@ MOST_FUNCTIONS = 6
         *COMMON,
         *INTERVAL,
         Column("truncation", "The point at which the ratios are cut.", parameter=True, optional=True),
-        Column("{}_mean", "The collective mean of {}.", parameter=True),
-        Column("{}_noise", "The variance, or covariance, of {} within a risk.", parameter=True),
-        Column("{}_signal", "That of {} between risks, as it was estimated.", parameter=True),
-        Column("{}_link", "The covariance between risks of {} with the ratio.", parameter=True),
+        Column("{}_mean", "The collective mean of {}.", parameter=True, comes_with="{}_link"),
+        Column("{}_noise", "The variance, or covariance, of {} within a risk.", parameter=True, comes_with="{}_signal"),
+        Column("{}_signal", "That of {} between risks, as it was estimated.", parameter=True, comes_with="{}_noise"),
+        Column("{}_link", "The covariance between risks of {} with the ratio.", parameter=True, comes_with="{}_mean"),
     ],
     eager=Eager("A mixture of three or more functions", when=lambda functions: len(names("functions", functions)) > 2),
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    amounts=experience_amounts,
+    parameters_in_words=spread_in_words,
     reads={"functions": "number", "weight": None},
     macro=Macro(numbers=["truncation"]),
 )
