@@ -1,6 +1,6 @@
 """Reserving as at an earlier date, and scoring each method against what has been paid since."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,13 @@ from credframe._arguments import Frame
 from credframe._errors import CredframeError, DataError
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Chart, Headline, Priority, Result
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, open_source, to_polars, when
 from credframe.reserving._baselines import cape_cod, chain_ladder
 from credframe.reserving._compare import USUAL, Methods, projections
 from credframe.reserving._projection import Projection
-from credframe.results.layout import labelled
+from credframe.results.delivery import recorded
 from credframe.stages.intervals import normal_quantile
 
 _MISS = (pl.col("predicted") - pl.col("actual")).abs()
@@ -34,6 +35,23 @@ _SHAPE = (
 )
 
 
+def _best_method(result: Result) -> Headline | None:
+    best = result.table.filter(rank=1)["model"].unique().sort()
+    if best.is_empty():
+        return None
+    return Headline("Best on held-out data", " and ".join(map(_in_words, best)), priority=Priority.DIAGNOSTIC)
+
+
+def _narrow_ranges(result: Result) -> Iterator[str]:
+    poorly_covered = result.table.filter(pl.col("coverage") < 0.7)
+    for name, share in poorly_covered["model", "coverage"].rows():
+        yield f"Only {share:.0%} of the totals fell within the ranges of {_in_words(name)}."
+
+
+def _in_words(method: str) -> str:
+    return method.replace("_", " ")
+
+
 @Model(
     title="Reserve back-test",
     summary="Rank reserving methods by what was paid after an earlier valuation.",
@@ -48,7 +66,11 @@ _SHAPE = (
         Column("coverage", "The share of totals that fell within their range.", "percent", rank=2),
         Column("origin_coverage", "That of origins.", "percent", rank=3),
     ],
+    own_keys=["model"],
     eager=Eager("A back-test"),
+    headline=_best_method,
+    charts=[Chart("Error by method", bars=["error"])],
+    doubts=_narrow_ranges,
 )
 def reserve_backtest(
     data: Frame, models: Methods = USUAL, *, valuation: Valuation, level: float = 0.9, **arguments: Any
@@ -117,7 +139,7 @@ def reserve_backtest(
     )
     model, source.picked = vars(reserve_backtest)["declaration"], {}
     columns = {name: name for name in ("model", *(column.name for column in model.columns), "note")}
-    result: Frame = labelled(source.deliver(PolarsTable(table), columns, ["model"]), model, [], columns)
+    result: Frame = recorded(source.deliver(PolarsTable(table), columns, ["model"]), model, columns, keys=["model"])
     return result
 
 

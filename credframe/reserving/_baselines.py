@@ -3,12 +3,14 @@
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
 from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
+from credframe.declarations.exhibits import Check, Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.notes.phrases import figure, joined, message_if
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
 from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ON_VOLUME, project
@@ -16,10 +18,18 @@ from credframe.reserving._ranges import MACK, RANGE
 from credframe.reserving._triangle import VOLUME, Triangle
 
 
+def _reserve_check(result: Result) -> Check:
+    return Check("reserve", LATEST / DEVELOPED - LATEST)
+
+
 @Model(
     title="Chain ladder",
     method="The ultimate is the losses so far, divided by the share expected to have developed.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE, MACK],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=_reserve_check,
+    amounts=latest_diagonal,
     macro=Macro(),
 )
 def chain_ladder(
@@ -61,6 +71,10 @@ def chain_ladder(
     title="Bornhuetter-Ferguson",
     method="The prior ultimate is the loss ratio times the volume.",
     columns=ON_VOLUME,
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     reads={"loss_ratio": "number"},
     macro=Macro(numbers=["loss_ratio"]),
 )
@@ -104,6 +118,10 @@ def bornhuetter_ferguson(
     title="Cape Cod",
     method="That loss ratio is all losses so far, over the volume that has developed so far.",
     columns=ON_VOLUME,
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     macro=Macro(),
 )
 def cape_cod(
@@ -141,6 +159,10 @@ def cape_cod(
     title="Benktander",
     method="The older the origin, the more its own losses count.",
     columns=ON_VOLUME,
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     reads={"loss_ratio": "number"},
     macro=Macro(numbers=["loss_ratio"]),
 )

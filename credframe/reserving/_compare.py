@@ -9,10 +9,12 @@ from credframe._arguments import Frame, keywords, named_models, names
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import all_of
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Chart
 from credframe.declarations.model import Model, declaration_of
 from credframe.engines import PolarsTable, col, open_source, when
 from credframe.notes.phrases import joined, text
 from credframe.reserving._baselines import chain_ladder
+from credframe.reserving._exhibits import latest_diagonal
 from credframe.reserving._pooled import blend, credible_chain_ladder
 from credframe.reserving._projection import BY_ORIGIN, Projection
 from credframe.reserving._triangle import View
@@ -55,7 +57,8 @@ def projections(data: Any, models: Methods, arguments: Mapping[str, Any]) -> dic
     title="Reserves by method",
     method="Each method reserves the same triangles. Where they differ most, judgement matters most.",
     columns=[BY_ORIGIN[0], Column("{}_reserve", "The reserve by {}.", rank=0)],
-    charts=("methods",),
+    charts=[Chart("Reserves by method", bars=["{}_reserve"], plot="methods")],
+    amounts=latest_diagonal,
 )
 def compare(data: Frame, models: Methods = USUAL, **arguments: Any) -> Frame:
     """The reserves of several methods side by side, one row an origin.

@@ -13,6 +13,13 @@ from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.notes.phrases import joined
 from credframe.reserving import _ranges
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._exhibits import (
+    RESERVE_CHARTS,
+    latest_diagonal,
+    levels_in_words,
+    total_reserve,
+    ultimate_check,
+)
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import INSURED, REMAINING, SHARE, Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, beside, project
@@ -42,6 +49,11 @@ NO_LEVEL = "the stored structure has no level for it"
     method=BY_LEVEL,
     reference="Mack (1990)",
     columns=[*LEVELS, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
+    parameters_in_words=levels_in_words,
     eager=ITERATIVE,
     macro=Macro(),
 )
@@ -88,6 +100,11 @@ def de_vylder_mack(
     method=BY_LEVEL,
     reference="De Vylder (1982)",
     columns=[*LEVELS, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
+    parameters_in_words=levels_in_words,
     eager=ITERATIVE,
     macro=Macro(),
 )

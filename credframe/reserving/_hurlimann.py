@@ -9,6 +9,7 @@ from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
 from credframe.reserving._judgement import Tail
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
 from credframe.reserving._projection import ON_VOLUME, project
@@ -22,6 +23,10 @@ Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
     method="The pattern is each lag's losses over the volume of the origins that have reached it.",
     reference="Hürlimann (2009)",
     columns=ON_VOLUME,
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     macro=Macro(),
 )
 def hurlimann(

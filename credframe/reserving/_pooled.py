@@ -9,6 +9,7 @@ from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.reserving._borrowing import pooled_reserves
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME
 from credframe.reserving._ranges import RANGE
@@ -26,6 +27,10 @@ _CASE = Column("case_reserve", "The latest incurred less paid.", optional=True)
     method="Each link ratio is a blend of the triangle's own and that of its peers.",
     reference="Gisler and Wüthrich (2008)",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     reads={"incurred": None, "volume": None},
     macro=Macro(),
 )
@@ -75,6 +80,10 @@ def credible_chain_ladder(
     "losses count.",
     reference="Benktander (1976) and Gluck (1997)",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     reads={"incurred": None},
     macro=Macro(),
 )
@@ -120,6 +129,10 @@ def credible_benktander(
     title="Case development",
     method="At each step a credible share of the case reserves is paid, and a credible share stays open.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, _CASE, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     reads={"volume": None},
     macro=Macro(),
 )
@@ -167,6 +180,10 @@ def case_development(
     title="Blend of pooled methods",
     method="Three quarters are case development, and one quarter credible Benktander.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, _CASE, *RANGE],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
     macro=Macro(columns=["incurred"]),
 )
 def blend(

@@ -13,6 +13,13 @@ from credframe.keys.terms import parse_terms
 from credframe.notes.phrases import joined, message_if
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
+from credframe.reserving._exhibits import (
+    RESERVE_CHARTS,
+    latest_diagonal,
+    levels_in_words,
+    total_reserve,
+    ultimate_check,
+)
 from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
@@ -27,6 +34,11 @@ _KNOWN = GivenParameters({"collective": 1.0})
     title="Origin and calendar effects",
     method=BY_LEVEL,
     columns=[*LEVELS, variance("calendar_variance", "How much whole calendar periods run above or below the pattern.")],
+    headline=total_reserve,
+    charts=RESERVE_CHARTS,
+    check=ultimate_check,
+    amounts=latest_diagonal,
+    parameters_in_words=levels_in_words,
     eager=Eager("The cross-classified solve", "Run it in Python, or use de_vylder_mack."),
 )
 def two_way(

@@ -8,9 +8,17 @@ from credframe._errors import CredframeError
 from credframe.algebra.formulas import count_if, first_of
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Chart, Result
 from credframe.declarations.model import Model, declaration_of
 from credframe.engines import ROWS, col, lit, when
 from credframe.notes.phrases import counted, joined, message_if
+from credframe.reserving._exhibits import (
+    DEFAULT_LEVEL,
+    LEAVES_OUT_ORIGINS,
+    latest_diagonal,
+    total_with_range,
+    ultimate_check,
+)
 from credframe.reserving._links import IS_STEP, LINK
 from credframe.reserving._projection import BY_ORIGIN, Projection
 from credframe.reserving._ranges import MACK, RANGE, with_range
@@ -28,6 +36,10 @@ def methods() -> dict[str, Model]:
     return {name: model for name, model in catalogue.models("reserving").items() if BY_ORIGIN[1] in model.columns}
 
 
+def _has_several_rows(result: Result) -> bool:
+    return result.table.height > 1
+
+
 def project_with(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     if declaration_of(model) not in methods().values():
         raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
@@ -36,7 +48,8 @@ def project_with(view: View, model: Callable[..., Any], arguments: dict[str, Any
 
 @Model(
     title="Completed triangle",
-    charts=("development",),
+    charts=[Chart("Development by origin", plot="development")],
+    shown_by="triangle",
     columns=[
         *_CALENDAR,
         Column("observed", "Whether the cell is in the past."),
@@ -60,7 +73,12 @@ def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any)
     return result
 
 
-@Model(title="Future payments", columns=[Column("payment", "What is expected to be paid in the period.")])
+@Model(
+    title="Future payments",
+    columns=[Column("payment", "What is expected to be paid in the period.")],
+    charts=[Chart("Future payments", bars=["payment"])],
+    shown_by="payments",
+)
 def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """The reserves of a `model` as a `payment` for each future calendar period. A tail has a row with no date.
 
@@ -79,7 +97,18 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
     title="Total reserves",
     method="The error of a total allows for what its origins share, so it is more than theirs added in squares.",
     columns=[*(column for column in BY_ORIGIN if column.name != "z"), *RANGE, MACK],
-    charts=("reserve_ranges",),
+    headline=total_with_range,
+    charts=[
+        Chart(
+            "Reserves and their ranges",
+            bars=["reserve", "standard_error"],
+            plot="reserve_ranges",
+            when=_has_several_rows,
+        )
+    ],
+    check=ultimate_check,
+    amounts=latest_diagonal,
+    shown_by="totals",
 )
 def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """One row a triangle under a reserving `model` with its `arguments`, with the range of the total.
@@ -92,7 +121,7 @@ def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     ['latest', 'reserve', 'ultimate', 'note', 'standard_error', 'lower', 'upper']
     """
     ranged = callable(model) and "level" in keywords(model) and "level" not in getattr(model, "keywords", {})
-    result: Frame = project_with(View(data, _totals), model, ({"level": 0.9} if ranged else {}) | arguments)
+    result: Frame = project_with(View(data, _totals), model, ({"level": DEFAULT_LEVEL} if ranged else {}) | arguments)
     return result
 
 
@@ -106,7 +135,8 @@ def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
         Column("to_ultimate", "The product of this and the later ones, and the tail.", rank=1),
         Column("collective", "The pool's ratio.", rank=3, optional=True),
     ],
-    charts=("link_ratios",),
+    charts=[Chart("Link ratios", bars=["link_ratio", "individual"], plot="link_ratios")],
+    shown_by="links",
 )
 def link_ratios(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """The link ratios that a reserving `model` uses with its `arguments`, one row a step.
@@ -150,9 +180,7 @@ def _totals(projection: Projection) -> Any:
         reserve=known(reserve),
         ultimate=col("latest") + reserve,
         note=joined(
-            message_if(
-                col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
-            ),
+            LEAVES_OUT_ORIGINS.where(col("unknown") > 0, origins=counted("unknown", "origin", "origins")),
             first,
             message_if(last != first, "The origins have further notes."),
             message_if(
@@ -216,9 +244,7 @@ def _payments(projection: Projection) -> Any:
         payment=when(col("origins") > 0).then("total"),
         note=joined(
             col("own_note"),
-            message_if(
-                col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
-            ),
+            LEAVES_OUT_ORIGINS.where(col("unknown") > 0, origins=counted("unknown", "origin", "origins")),
             message_if(col("odd_years") > 0, "These years end in ", month, "."),
         ),
     )

@@ -1,0 +1,112 @@
+"""What a review shows of a reserve: its headline, its charts and its workbook check."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+from credframe._figures import count_of, readable, rounded
+from credframe.declarations.exhibits import Chart, Check, Headline, Priority, Result
+from credframe.declarations.record import Amounts
+from credframe.engines import col
+from credframe.notes.note import Kind, Note
+from credframe.notes.reading import remarks_in
+from credframe.results.premiums import variances_in_words
+
+DEFAULT_LEVEL = 0.9
+"""The level of a total's range, unless the user gives another."""
+LEAVES_OUT_ORIGINS = Note(Kind.LEFT_OUT, "This leaves out {origins} with no reserve.")
+
+
+def _has_ranges_of_one_triangle(result: Result) -> bool:
+    """The origin is the last key, and it repeats if there are several triangles."""
+    if not result.has("lower") or not result.layout.keys:
+        return False
+    origin = result.layout.keys[-1]
+    return result.table[origin].n_unique() == result.table.height
+
+
+RESERVE_CHARTS = (
+    Chart("Reserves by origin", bars=["reserve", "standard_error"], plot="reserves"),
+    Chart("Reserves and their ranges", plot="reserve_ranges", when=_has_ranges_of_one_triangle),
+)
+
+
+def total_reserve(result: Result) -> Headline:
+    """The sum of the origins' reserves."""
+    reserves = result.table["reserve"]
+    figure = readable(float(reserves.sum()))
+    if reserves.has_nulls():
+        figure += f", which leaves out {reserves.null_count():,} of {len(reserves):,} origins that have no reserve"
+    return Headline("Total reserve", figure, priority=Priority.RESERVE, gives_way_to=Priority.RESERVE_WITH_RANGE)
+
+
+def total_with_range(result: Result) -> Headline:
+    """The sum of the triangles' totals, with the range if there is only one."""
+    table = result.table
+    sentences = _several_totals_in_words(result) if table.height > 1 else _range_in_words(result)
+    sentences.append(f"Losses so far are {rounded(table['latest'].sum())}.")
+    if _leaves_out_origins(result):
+        sentences.append("Some origins have no reserve, and are left out.")
+    figure = rounded(table["reserve"].sum())
+    return Headline("Total reserve", figure, " ".join(sentences), Priority.RESERVE_WITH_RANGE)
+
+
+def _several_totals_in_words(result: Result) -> list[str]:
+    """Without its record, a table with these columns may as well hold the origins of one triangle."""
+    if result.settings is None:
+        return ["Each row has its own range, and ranges do not add up."] if result.has("lower") else []
+    sentences = [f"That is for {count_of(result.table['reserve'].count(), 'triangle')}."]
+    if result.has("lower"):
+        sentences.append("Each has its own range, and ranges do not add up.")
+    return sentences
+
+
+def _range_in_words(result: Result) -> list[str]:
+    if not result.has("lower") or not result.has("upper"):
+        return []
+    low, high = result.table["lower", "upper"].row(0)
+    if low is None:
+        return []
+    level = _level_of_range(result)
+    name = "range" if level is None else f"{round(level * 100, 6):g}% range"
+    return [f"The {name} is {rounded(low)} to {rounded(high)}."]
+
+
+def _level_of_range(result: Result) -> float | None:
+    """As the call gave it. Without the record, it is read from the range's width, to a whole percent."""
+    if result.settings is not None:
+        method = result.setting("model")
+        own_arguments = method if isinstance(method, Mapping) else {}
+        return float(result.setting("level", own_arguments.get("level", DEFAULT_LEVEL)))
+    if not result.has("standard_error"):
+        return None
+    low, high, error = result.table["lower", "upper", "standard_error"].row(0)
+    if not error:
+        return None
+    errors_either_side = (high - low) / 2 / error
+    return round(2 * NormalDist().cdf(errors_either_side) - 1, 2)
+
+
+def _leaves_out_origins(result: Result) -> bool:
+    if result.table["reserve"].has_nulls():
+        return True
+    if result.layout.note is None:
+        return False
+    notes = result.table[result.layout.note].drop_nulls().unique()
+    return any(remark.note is LEAVES_OUT_ORIGINS for note in notes for remark in remarks_in(str(note)))
+
+
+def ultimate_check(result: Result) -> Check:
+    """The ultimate is the losses so far and the reserve."""
+    return Check("ultimate", col("latest") + col("reserve"))
+
+
+def latest_diagonal(result: Result) -> Amounts:
+    """The losses that a reserve starts from."""
+    return Amounts(losses=float(result.table["latest"].sum()), remark="The losses are those of the latest diagonal.")
+
+
+def levels_in_words(result: Result) -> str:
+    """How far the origins' levels differ, and what it takes for an origin's own losses to count half."""
+    return variances_in_words(
+        result, units="origins", needs="An origin needs expected losses (weighted as the model's power has it)"
+    )
