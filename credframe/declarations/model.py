@@ -1,6 +1,6 @@
 """The declaration that stands above each model's function."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, wraps
 from inspect import signature
@@ -27,6 +27,18 @@ class Eager:
     alternative: str = "Run it in Python."
     when: Callable[..., bool] | None = None
     """A function of some of the model's arguments, which it takes by their names. By default always."""
+
+
+@dataclass(frozen=True)
+class UsualModels:
+    """For a function that runs other models: which its command takes when `--model` names none."""
+
+    names: Callable[[Collection[str]], Sequence[str]]
+    """A function of the names of the arguments that were given."""
+    in_words: str
+    """For the help."""
+    own_arguments: Sequence[str] = ()
+    """Arguments that only some of the models take. The command has a flag for each, and passes it to those."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -74,6 +86,13 @@ class Model:
     """The command's name, if that is not the function's."""
     shown_by: str = ""
     """For a view of a reserving method: the word that asks for it after `--show`."""
+    opens_report: bool = False
+    """For a view of a reserving method: whether a report of reserves with a range opens with it."""
+    usual_models: UsualModels | None = None
+    listed_by: str = ""
+    """The column by which a command or a job lists the rows of each segment, if not by their keys."""
+    carries: str = ""
+    """The table whose other columns follow the result's own, so that a command reads them as they were typed."""
     reads: Roles | Callable[..., Roles] = field(default_factory=dict)
     """How to read from a file the columns that its own arguments name. None: that column is not used.
 

@@ -1,7 +1,7 @@
 """Holding out the last periods, or folds of the rows, to see which model predicts them best."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
 from typing import Any
@@ -26,7 +26,7 @@ from credframe._arguments import (
 from credframe._errors import CredframeError, CredibilityWarning, DataError
 from credframe.calendars import periods as calendar
 from credframe.declarations.columns import EXPOSURE, PERIODS, Column
-from credframe.declarations.model import Eager, Model
+from credframe.declarations.model import Eager, Model, UsualModels
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars.table import pick
@@ -38,6 +38,17 @@ from credframe.stages.experience import Experience
 Fitter = Callable[..., Any]
 _WEIGHT, _ACTUAL, _PREDICTED = pl.col("weight"), pl.col("ratio"), pl.col("predicted")
 _BASELINES = ("collective", "own_mean")
+
+
+def _usual_models(given: Collection[str]) -> list[str]:
+    if "bands" in given or "fixed" in given:
+        return ["multiplicative"]
+    usual = ["buhlmann_straub", "robust"]
+    if "levels" in given:
+        usual.append("hierarchical")
+    if "factors" in given:
+        usual.append("crossed")
+    return usual
 
 
 @Model(
@@ -57,6 +68,10 @@ _BASELINES = ("collective", "own_mean")
         ),
     ],
     eager=Eager("A back-test"),
+    usual_models=UsualModels(
+        _usual_models, "buhlmann-straub and robust", own_arguments=["levels", "factors", "terms", "bands", "fixed"]
+    ),
+    listed_by="rank",
     reads={"period": "period", "levels": "text key", "factors": "text key", "bands": "number"},
 )
 def backtest(

@@ -25,6 +25,7 @@ Unmatched = Literal["error", "drop", "keep"]
         Column("excess", "Their total above the cap."),
     ],
     eager=Eager("Matching claims to exposure"),
+    carries="exposure",
     reads={"period": "period", "claim_period": "period"},
 )
 def experience(

@@ -1,6 +1,6 @@
 """Any method's projection, cell by cell, by calendar period, in total, or as its link ratios."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from credframe._arguments import Frame, keywords
@@ -9,7 +9,7 @@ from credframe.algebra.formulas import count_if, first_of
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart, Result
-from credframe.declarations.model import Model, declaration_of
+from credframe.declarations.model import Model, UsualModels, declaration_of
 from credframe.engines import ROWS, col, lit, when
 from credframe.notes.phrases import counted, joined, message_if
 from credframe.reserving._exhibits import (
@@ -44,6 +44,13 @@ def project_with(view: View, model: Callable[..., Any], arguments: dict[str, Any
     if declaration_of(model) not in methods().values():
         raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
     return model(view, **arguments)
+
+
+def _usual_method(given: Collection[str]) -> list[str]:
+    return ["blend"] if "peer" in given else ["chain_ladder"]
+
+
+_USUAL_METHOD = UsualModels(_usual_method, "blend with --peer, else chain-ladder")
 
 
 @Model(
@@ -109,6 +116,8 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
     check=ultimate_check,
     amounts=latest_diagonal,
     shown_by="totals",
+    opens_report=True,
+    usual_models=_USUAL_METHOD,
 )
 def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """One row a triangle under a reserving `model` with its `arguments`, with the range of the total.
@@ -137,6 +146,7 @@ def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     ],
     charts=[Chart("Link ratios", bars=["link_ratio", "individual"], plot="link_ratios")],
     shown_by="links",
+    usual_models=_USUAL_METHOD,
 )
 def link_ratios(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """The link ratios that a reserving `model` uses with its `arguments`, one row a step.
