@@ -1,11 +1,12 @@
 """The types and checks of arguments that models share."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from inspect import Parameter, signature
 from numbers import Real
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from credframe._errors import CredframeError
 
@@ -33,18 +34,39 @@ AUTO = Auto.AUTO
 Period = str | Auto | None
 
 
+def _as_list(value: Any) -> list[Any]:
+    """The items of a list or a tuple, and anything else as the only item."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 def names(argument: str, value: Columns | None, *, required: bool = False) -> list[str]:
-    listed: list[Any] = [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-    if not all(isinstance(name, str) for name in listed) or (required and not listed):
+    """An argument that takes one column name or several, as a list."""
+    listed = [] if value is None else _as_list(value)
+    are_names = all(isinstance(name, str) for name in listed)
+    is_missing = required and not listed
+    if not are_names or is_missing:
         raise CredframeError(f"{argument}= takes a column name or a list of them, not {value!r}.")
     return listed
 
 
 def choice(argument: str, value: Any, options: Any) -> None:
-    """`options` is the argument's Literal type, or the values themselves."""
-    allowed = get_args(options) or tuple(options)
+    """Refuse a value that is not among the `options`, which are the argument's Literal type or the values."""
+    allowed = get_args(options)
+    if not allowed:
+        allowed = tuple(options)
     if not isinstance(value, str) or value not in allowed:
-        raise CredframeError(f"{argument}= takes {' or '.join(map(repr, allowed))}, not {value!r}.")
+        listed = " or ".join(map(repr, allowed))
+        raise CredframeError(f"{argument}= takes {listed}, not {value!r}.")
+
+
+class _Limit(NamedTuple):
+    words: str
+    is_kept: Callable[[float, float], bool]
+    bound: float
+
+
+def _is_finite_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def number(
@@ -56,18 +78,26 @@ def number(
     most: float | None = None,
     below: float | None = None,
 ) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(result := float(value)):
-        too_low = (least is not None and result < least) or (above is not None and result <= above)
-        too_high = (most is not None and result > most) or (below is not None and result >= below)
-        if not too_low and not too_high:
-            return result
-    limits = {"at least": least, "above": above, "at most": most, "below": below}
-    wanted = " and".join(f" {word} {limit:g}" for word, limit in limits.items() if limit is not None)
-    raise CredframeError(f"{argument}= takes a finite number{' that is' * bool(wanted)}{wanted}, not {value!r}.")
+    """An argument that takes a finite number within the limits that are given, as a float."""
+    possible_limits = [
+        ("at least", operator.ge, least),
+        ("above", operator.gt, above),
+        ("at most", operator.le, most),
+        ("below", operator.lt, below),
+    ]
+    limits = [_Limit(words, is_kept, bound) for words, is_kept, bound in possible_limits if bound is not None]
+    if _is_finite_number(value) and all(limit.is_kept(float(value), limit.bound) for limit in limits):
+        return float(value)
+    wanted = "a finite number"
+    if limits:
+        conditions = " and ".join(f"{limit.words} {limit.bound:g}" for limit in limits)
+        wanted = f"{wanted} that is {conditions}"
+    raise CredframeError(f"{argument}= takes {wanted}, not {value!r}.")
 
 
 def whole_number(argument: str, value: Any, *, least: int = 1) -> int:
-    if number(argument, value, least=least) % 1:
+    """An argument that takes a whole number, as an int."""
+    if not number(argument, value, least=least).is_integer():
         raise CredframeError(f"{argument}= takes a whole number, not {value!r}.")
     return int(value)
 
@@ -85,29 +115,34 @@ def by_position(columns: Iterable[str]) -> dict[str, str]:
 
 
 def tables_of(function: Callable[..., Any]) -> list[str]:
-    """Its leading arguments, which take tables."""
-    leading = (name for name, each in signature(function).parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD)
+    """The names of a function's leading arguments, which take tables."""
+    leading = _parameters_of_kind(function, Parameter.POSITIONAL_OR_KEYWORD)
     return [name for name in leading if name not in ("model", "models")]
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, Parameter]:
-    return {name: each for name, each in signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY}
+    """A function's arguments that can only be given by name."""
+    return _parameters_of_kind(function, Parameter.KEYWORD_ONLY)
+
+
+def _parameters_of_kind(function: Callable[..., Any], kind: object) -> dict[str, Parameter]:
+    parameters = signature(function).parameters
+    return {name: parameter for name, parameter in parameters.items() if parameter.kind is kind}
 
 
 def named_models(models: Any, example: str) -> dict[str, Callable[..., Any]]:
-    """From a list, in which each goes by its function's name, or a mapping."""
-    listed = (
-        list(models.values())
-        if isinstance(models, Mapping)
-        else list(models)
-        if isinstance(models, list | tuple)
-        else [models]
-    )
-    if not all(map(callable, listed)):
+    """The argument `models` by name. It is a mapping, or a list in which each goes by its function's name."""
+    functions = list(models.values()) if isinstance(models, Mapping) else _as_list(models)
+    if not all(map(callable, functions)):
         raise CredframeError(f"models= takes functions such as {example}, in a list or by name.")
-    labels = (
-        list(models) if isinstance(models, Mapping) else [getattr(model, "func", model).__name__ for model in listed]
-    )
-    if len(set(labels)) < len(labels):
+    if isinstance(models, Mapping):
+        return dict(models)
+    by_name = {_function_name(function): function for function in functions}
+    if len(by_name) < len(functions):
         raise CredframeError("Give the models different names, by passing a mapping.")
-    return dict(zip(labels, listed, strict=True))
+    return by_name
+
+
+def _function_name(function: Callable[..., Any]) -> str:
+    """A function's name, or for a `partial` that of the function inside it."""
+    return str(getattr(function, "func", function).__name__)

@@ -8,20 +8,30 @@ from difflib import get_close_matches
 from pathlib import Path
 
 _PASSWORD = re.compile(
-    r"""(\w\w:/+[^\s:/]*:)(?:\S*|[^\n@]{0,60})(?=@)|((?i:password|passwd|pwd)\s*=\s*)(?:'[^']*'|"[^"]*"|[^\s&;]+)"""
+    r"""
+    (?P<url_up_to_password> \w\w:/+ [^\s:/]* : )  (?: \S* | [^\n@]{0,60} ) (?=@)
+    |
+    (?P<keyword> (?i:password|passwd|pwd) \s*=\s* )  (?: '[^']*' | "[^"]*" | [^\s&;]+ )
+    """,
+    re.VERBOSE,
 )
+_MOST_COLUMNS_LISTED = 30
 
 
 def masked(text: str) -> str:
-    """Without any password that a URL or a connection string holds."""
-    return _PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", text)
+    """The text without any password that a URL or a connection string holds."""
+    return _PASSWORD.sub(r"\g<url_up_to_password>\g<keyword>***", text)  # only one of the two has matched
+
+
+def _masked_if_text(part: object) -> object:
+    return masked(part) if isinstance(part, str) else part
 
 
 class CredframeError(ValueError):
     """Bad input or a bad argument. The message says what to do about it."""
 
     def __init__(self, *parts: object) -> None:
-        super().__init__(*(masked(part) if isinstance(part, str) else part for part in parts))
+        super().__init__(*map(_masked_if_text, parts))
 
 
 class ColumnError(CredframeError):
@@ -41,17 +51,28 @@ class CredibilityWarning(UserWarning):
 
 
 def missing_column(name: str, argument: str, available: Iterable[str]) -> ColumnError:
+    """The error for a column that the table lacks, with any whose names are close."""
     columns = list(available)
-    folded = {column.strip().casefold(): column for column in columns}
-    near = [repr(folded[match]) for match in get_close_matches(name.casefold(), folded)]
-    hint = f" Did you mean {' or '.join(near)}?" if near else ""
-    listed = ", ".join(map(repr, columns[:30])) + (", ..." if len(columns) > 30 else "")
-    return ColumnError(f"There is no column {name!r}.{hint} Name yours with {argument}=. The table has: {listed}.")
+    sentences = [f"There is no column {name!r}."]
+
+    by_plain_name = {column.strip().casefold(): column for column in columns}
+    close = [repr(by_plain_name[match]) for match in get_close_matches(name.casefold(), by_plain_name)]
+    if close:
+        sentences.append(f"Did you mean {' or '.join(close)}?")
+
+    listed = [repr(column) for column in columns[:_MOST_COLUMNS_LISTED]]
+    if len(columns) > _MOST_COLUMNS_LISTED:
+        listed.append("...")
+    sentences.append(f"Name yours with {argument}=. The table has: {', '.join(listed)}.")
+    return ColumnError(" ".join(sentences))
 
 
 def warn(message: str) -> None:
     """Warn at the first frame outside the package, which is the user's own line."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+    package = str(Path(__file__).parent)
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame = frame.f_back
+        level += 1
     warnings.warn(masked(message), CredibilityWarning, stacklevel=level)
