@@ -1,4 +1,4 @@
-"""Formulas as plain data. `polars_expressions` and `sql_expressions` give each operation the same meaning."""
+"""Formulas as plain data. Each engine's `expressions` module gives every operation the same meaning."""
 
 from __future__ import annotations
 
@@ -8,25 +8,8 @@ from typing import Any, Literal
 
 Type = type[int] | type[float] | type[str] | Literal["int8", "float32"]
 
-
 REMEMBERED = 20_000
-"""Expressions. A formula that is written again is the same object, so its translation can be looked up."""
-
-
-@lru_cache(REMEMBERED, typed=True)
-def _remembered(operation: str, *operands: Expr, **options: Any) -> Expr:
-    return Expr(operation, *operands, **options)
-
-
-_node: Callable[..., Expr] = _remembered
-
-
-def _method(operation: str) -> Callable[..., Expr]:
-    return lambda *operands: _node(operation, *map(as_expression, operands))
-
-
-def _mirrored(operation: str) -> Callable[[Expr, Any], Expr]:
-    return lambda right, left: _node(operation, lit(left), right)
+"""How many expressions are kept. One that is written again is the same object, so its translation can be looked up."""
 
 
 class Expr:
@@ -36,20 +19,85 @@ class Expr:
     __hash__ = object.__hash__
 
     def __init__(self, operation: str, *operands: Expr, **options: Any) -> None:
-        self.operation, self.operands, self.options = operation, operands, options
-        own = [options["name"]] if operation == "col" else []
-        self.columns: frozenset[str] = frozenset(own).union(*(operand.columns for operand in operands))
+        self.operation = operation
+        self.operands = operands
+        self.options = options
+        self.columns: frozenset[str]
+        """The names of all the columns that it reads."""
+        if operation == "col":
+            self.columns = frozenset([options["name"]])
+        else:
+            self.columns = frozenset().union(*(operand.columns for operand in operands))
 
-    __add__, __sub__, __mul__, __truediv__ = map(_method, ("add", "sub", "mul", "truediv"))
-    __radd__, __rsub__, __rmul__, __rtruediv__ = map(_mirrored, ("add", "sub", "mul", "truediv"))
-    __floordiv__, __mod__, __pow__, __neg__ = map(_method, ("floordiv", "mod", "pow", "neg"))
-    __lt__, __le__, __gt__, __ge__ = map(_method, ("lt", "le", "gt", "ge"))
-    __and__, __or__, __invert__ = map(_method, ("and_", "or_", "not_"))
-    abs, sqrt, exp, log, floor = map(_method, ("abs", "sqrt", "exp", "log", "floor"))
-    is_null, is_nan, is_finite, fill_null = map(_method, ("is_null", "is_nan", "is_finite", "coalesce"))
-    null_if = _method("null_if")
-    year, month, day, days_since_1970, trim = map(_method, ("year", "month", "day", "days_since_1970", "trim"))
-    sum, mean, min, max, count = map(_method, ("sum", "mean", "min", "max", "count"))
+    def __bool__(self) -> bool:
+        raise TypeError("An expression has no value until its query runs. Use &, | and when().")
+
+    # Arithmetic
+
+    def __add__(self, other: object) -> Expr:
+        return _node("add", self, as_expression(other))
+
+    def __radd__(self, other: object) -> Expr:
+        return _node("add", lit(other), self)
+
+    def __sub__(self, other: object) -> Expr:
+        return _node("sub", self, as_expression(other))
+
+    def __rsub__(self, other: object) -> Expr:
+        return _node("sub", lit(other), self)
+
+    def __mul__(self, other: object) -> Expr:
+        return _node("mul", self, as_expression(other))
+
+    def __rmul__(self, other: object) -> Expr:
+        return _node("mul", lit(other), self)
+
+    def __truediv__(self, other: object) -> Expr:
+        return _node("truediv", self, as_expression(other))
+
+    def __rtruediv__(self, other: object) -> Expr:
+        return _node("truediv", lit(other), self)
+
+    def __floordiv__(self, other: object) -> Expr:
+        return _node("floordiv", self, as_expression(other))
+
+    def __mod__(self, other: object) -> Expr:
+        return _node("mod", self, as_expression(other))
+
+    def __pow__(self, other: object) -> Expr:
+        return _node("pow", self, as_expression(other))
+
+    def __neg__(self) -> Expr:
+        return _node("neg", self)
+
+    def abs(self) -> Expr:
+        return _node("abs", self)
+
+    def sqrt(self) -> Expr:
+        return _node("sqrt", self)
+
+    def exp(self) -> Expr:
+        return _node("exp", self)
+
+    def log(self) -> Expr:
+        """The natural logarithm."""
+        return _node("log", self)
+
+    def floor(self) -> Expr:
+        return _node("floor", self)
+
+    def clip(self, least: Expr | float | None = None, most: Expr | float | None = None) -> Expr:
+        clipped = self
+        if least is not None:
+            clipped = _node("at_least", clipped, as_expression(least))
+        if most is not None:
+            clipped = _node("at_most", clipped, as_expression(most))
+        return clipped
+
+    def cast(self, to: Type) -> Expr:
+        return _node("cast", self, to=to)
+
+    # Conditions
 
     def __eq__(self, other: object) -> Expr:  # type: ignore[override]
         return _node("eq", self, as_expression(other))
@@ -57,34 +105,104 @@ class Expr:
     def __ne__(self, other: object) -> Expr:  # type: ignore[override]
         return _node("ne", self, as_expression(other))
 
-    def __bool__(self) -> bool:
-        raise TypeError("An expression has no value until its query runs. Use &, | and when().")
+    def __lt__(self, other: object) -> Expr:
+        return _node("lt", self, as_expression(other))
 
-    def cast(self, to: Type) -> Expr:
-        return _node("cast", self, to=to)
+    def __le__(self, other: object) -> Expr:
+        return _node("le", self, as_expression(other))
 
-    def clip(self, least: Expr | float | None = None, most: Expr | float | None = None) -> Expr:
-        raised = self if least is None else _node("at_least", self, as_expression(least))
-        return raised if most is None else _node("at_most", raised, as_expression(most))
+    def __gt__(self, other: object) -> Expr:
+        return _node("gt", self, as_expression(other))
+
+    def __ge__(self, other: object) -> Expr:
+        return _node("ge", self, as_expression(other))
+
+    def __and__(self, other: object) -> Expr:
+        return _node("and_", self, as_expression(other))
+
+    def __or__(self, other: object) -> Expr:
+        return _node("or_", self, as_expression(other))
+
+    def __invert__(self) -> Expr:
+        return _node("not_", self)
+
+    def is_nan(self) -> Expr:
+        return _node("is_nan", self)
+
+    def is_finite(self) -> Expr:
+        return _node("is_finite", self)
 
     def otherwise(self, value: Expr | str | float) -> Expr:
+        """The value of a `when` on the rows where its condition does not hold. Text names a column."""
         assert self.operation == "when"
         return _node("when", *self.operands, _column_or_number(value))
 
-    def quantile(self, share: float) -> Expr:
-        """Interpolated in a straight line."""
-        return _node("quantile", self, share=share)
+    # Nulls
+
+    def is_null(self) -> Expr:
+        return _node("is_null", self)
+
+    def fill_null(self, *others: object) -> Expr:
+        return coalesce(self, *others)
+
+    def null_if(self, other: object) -> Expr:
+        return _node("null_if", self, as_expression(other))
+
+    # Dates and text
+
+    def year(self) -> Expr:
+        return _node("year", self)
+
+    def month(self) -> Expr:
+        return _node("month", self)
+
+    def day(self) -> Expr:
+        return _node("day", self)
+
+    def days_since_1970(self) -> Expr:
+        return _node("days_since_1970", self)
+
+    def trim(self) -> Expr:
+        return _node("trim", self)
 
     def matches(self, pattern: str) -> Expr:
+        """Whether a regular expression is found anywhere in the text."""
         return _node("matches", self, lit(pattern))
 
     def slice(self, offset: int, length: int | None = None) -> Expr:
+        """Part of the text, counted from 0."""
         return _node("slice", self, offset=offset, length=length)
+
+    # Aggregates
+
+    def sum(self) -> Expr:
+        """The sum, which is 0 over no rows. That of a condition counts where it holds."""
+        return _node("sum", self)
+
+    def mean(self) -> Expr:
+        return _node("mean", self)
+
+    def min(self) -> Expr:
+        return _node("min", self)
+
+    def max(self) -> Expr:
+        return _node("max", self)
+
+    def count(self) -> Expr:
+        """The number of values that are not null."""
+        return _node("count", self)
+
+    def quantile(self, share: float) -> Expr:
+        """The quantile, interpolated in a straight line."""
+        return _node("quantile", self, share=share)
+
+    # Windows
 
     def cum_sum(self, *, reverse: bool = False) -> Expr:
         return _node("cum_sum", self, reverse=reverse)
 
     def shift(self, rows: Literal[1, -1]) -> Expr:
+        """The value on the row before, or with -1 on the row after."""
         return _node("shift", self, rows=rows)
 
     def over(self, keys: Sequence[str], order_by: str | None = None) -> Expr:
@@ -93,7 +211,17 @@ class Expr:
         For the table as one group, give the key `whole`, a column that has one value.
         """
         assert keys, "a window with no partition sends a whole Spark table to one task"
-        return _node("over", self, *map(col, [*keys, *filter(None, [order_by])]), keys=len(keys))
+        columns = [col(key) for key in keys]
+        if order_by:
+            columns.append(col(order_by))
+        return _node("over", self, *columns, keys=len(keys))
+
+
+_node: Callable[..., Expr] = lru_cache(REMEMBERED, typed=True)(Expr)
+"""Makes an `Expr`, which is the same object whenever its arguments are the same."""
+
+ROWS = _node("rows")
+"""The number of rows in a group."""
 
 
 def col(name: str) -> Expr:
@@ -101,15 +229,28 @@ def col(name: str) -> Expr:
 
 
 def lit(value: Any, to: Type | None = None) -> Expr:
+    """A constant. A null needs its type."""
     return _node("lit", value=value, to=to)
 
 
 def as_expression(value: Any) -> Expr:
+    """An expression as it is, and anything else as a constant."""
     return value if isinstance(value, Expr) else lit(value)
 
 
-def _column_or_number(value: Expr | str | float) -> Expr:
-    return col(value) if isinstance(value, str) else as_expression(value)
+def coalesce(*values: object) -> Expr:
+    """The first of the values that is not null."""
+    return _node("coalesce", *map(as_expression, values))
+
+
+def concat(*texts: object) -> Expr:
+    """The texts joined, or null if any is null."""
+    return _node("concat", *map(as_expression, texts))
+
+
+def cov(first: object, second: object) -> Expr:
+    """The covariance in a group, which divides by the number of rows and not by one less."""
+    return _node("cov", as_expression(first), as_expression(second))
 
 
 class when:
@@ -122,5 +263,5 @@ class when:
         return _node("when", self.condition, _column_or_number(value))
 
 
-coalesce, concat, cov = map(_method, ("coalesce", "concat", "cov"))  # `cov` divides by n, not by n - 1
-ROWS = _node("rows")
+def _column_or_number(value: Expr | str | float) -> Expr:
+    return col(value) if isinstance(value, str) else as_expression(value)

@@ -21,11 +21,12 @@ class Shortcut:
     """Aggregates that cost less than some of a reduction's own, but can lose digits. An engine need not take it."""
 
     aggregates: Mapping[str, Expr]
+    """The cheaper aggregates."""
     stand_ins: Mapping[str, Expr]
-    """The aggregates that it replaces, from the others."""
+    """Each aggregate that it replaces, as a formula of those that are computed."""
     segment: Sequence[str]
     roughness: Expr
-    """On the reduced table. The shortcut lost too much if this adds up to more than 0 in some segment."""
+    """A formula on the reduced table. The shortcut lost too much if it adds up to more than 0 in some segment."""
 
     @property
     def too_rough(self) -> Expr:
@@ -54,18 +55,20 @@ class Audit:
 
 def _layers(expressions: Mapping[str, Expr]) -> list[dict[str, Expr]]:
     """Split definitions, each of which may use those before it, into the fewest simultaneous steps."""
-    result: list[dict[str, Expr]] = []
-    defined: dict[str, int] = {}
-    last_read: dict[str, int] = {}
+    layers: list[dict[str, Expr]] = []
+    defined_in: dict[str, int] = {}
+    last_read_in: dict[str, int] = {}
     for name, expression in expressions.items():
-        inputs = expression.columns
-        depth = max([last_read.get(name, 0), *(defined[column] + 1 for column in inputs if column in defined)])
-        if depth == len(result):
-            result.append({})
-        result[depth][name] = expression
-        defined[name] = depth
-        last_read.update({column: max(depth, last_read.get(column, 0)) for column in inputs})
-    return result
+        after_its_inputs = [defined_in[column] + 1 for column in expression.columns if column in defined_in]
+        # A column may not be replaced before an earlier definition has read it.
+        layer = max([last_read_in.get(name, 0), *after_its_inputs])
+        if layer == len(layers):
+            layers.append({})
+        layers[layer][name] = expression
+        defined_in[name] = layer
+        for column in expression.columns:
+            last_read_in[column] = max(layer, last_read_in.get(column, 0))
+    return layers
 
 
 class Table(ABC):
@@ -75,17 +78,22 @@ class Table(ABC):
 
     def derive(self, stage: str, /, **expressions: Expr) -> Table:
         """Add or replace columns. A definition may use the ones before it."""
-        table, parts = self, _layers(expressions)
-        for part in parts:
-            name = stage if part is parts[-1] else f"with_{next(iter(part))}"
-            table = table.select(name, *(column for column in table.columns if column not in part), **part)
+        table = self
+        layers = _layers(expressions)
+        for layer in layers:
+            first_defined = next(iter(layer))
+            name = stage if layer is layers[-1] else f"with_{first_defined}"
+            kept = [column for column in table.columns if column not in layer]
+            table = table.select(name, *kept, **layer)
         return table
 
     @abstractmethod
-    def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table: ...
+    def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table:
+        """Keep the named columns, and add others. Each definition sees only the columns that were there before."""
 
     @abstractmethod
-    def where(self, condition: Expr) -> Table: ...
+    def where(self, condition: Expr) -> Table:
+        """Keep the rows on which the condition is true."""
 
     @abstractmethod
     def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr) -> Table:
@@ -97,21 +105,27 @@ class Table(ABC):
 
     def join(self, other: Table, on: Sequence[str], *columns: str, how: Join = "inner") -> Table:
         """Bring over the named columns, or all that are new. With no keys, every row meets every row."""
-        wanted = columns or [column for column in other.columns if column not in self.columns]
-        assert not set(wanted) & set(self.columns), f"a join would hide {set(wanted) & set(self.columns)}"
-        return self._join(other, list(on), list(wanted), how)
+        wanted = list(columns)
+        if not wanted:
+            wanted = [column for column in other.columns if column not in self.columns]
+        hidden = set(wanted) & set(self.columns)
+        assert not hidden, f"a join would hide {hidden}"
+        return self._join(other, list(on), wanted, how)
 
     @abstractmethod
-    def _join(self, other: Table, on: list[str], columns: list[str], how: Join) -> Table: ...
+    def _join(self, other: Table, on: list[str], columns: list[str], how: Join) -> Table:
+        """`join`, once its columns are settled."""
 
     def with_previous(self, stage: str, keys: Sequence[str], order: str, before: str, /, **values: Expr) -> Table:
-        """Add values from the row before. The column `before` holds that row's `order`, for an engine that would
-        rather look it up than sort.
+        """Add values from the row before.
+
+        The column `before` holds that row's `order`, for an engine that would rather look it up than sort.
         """
-        return self.derive(stage, **{name: value.shift(1).over(keys, order) for name, value in values.items()})
+        previous = {name: value.shift(1).over(keys, order) for name, value in values.items()}
+        return self.derive(stage, **previous)
 
     def shared(self) -> Table:
-        """For a table that several stages read. SQL engines see that for themselves."""
+        """Mark a table that several stages read, so that it is computed once. SQL engines see that for themselves."""
         return self
 
     @abstractmethod
@@ -127,7 +141,8 @@ class Table(ABC):
         """A small table from memory, in this table's engine."""
 
     @abstractmethod
-    def collect(self) -> pl.DataFrame: ...
+    def collect(self) -> pl.DataFrame:
+        """Run the query, and bring its rows into memory."""
 
 
 @dataclass(frozen=True)
@@ -140,6 +155,7 @@ class Lookup:
 
     @property
     def values(self) -> list[str]:
+        """The columns that are not its keys."""
         return [name for name in self.table.columns if name not in self.on]
 
 
@@ -149,16 +165,17 @@ class Source(ABC):
     picked: Mapping[str, str]
     """What `read` was last asked for."""
     types: Mapping[str, pl.DataType] | None
-    """None when there is no table to inspect."""
+    """The types of the user's columns, or None when there is no table to inspect."""
 
     def type_of(self, column: str) -> pl.DataType | None:
-        return self.types[column] if self.types is not None else None
+        """The type of one of the user's columns, if it is known."""
+        return None if self.types is None else self.types[column]
 
     def remark(self, text: str) -> None:  # noqa: B027
-        """Something that the reader of SQL text should know."""
+        """Record something that the reader of SQL text should know."""
 
     def must_run(self, what: str, alternative: str) -> None:  # noqa: B027
-        """Called before a step that has to read data. SQL text refuses."""
+        """Announce a step that has to read data. SQL text refuses it, and names the alternative."""
 
     @abstractmethod
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
@@ -166,8 +183,10 @@ class Source(ABC):
 
     @abstractmethod
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
-        """The columns {our name: the user's} as the user's kind of table. If eager, it is sorted by the column
-        `row_order`, or else by `keys`. Those that were read from the input regain their types there.
+        """The columns {our name: the user's} as the user's kind of table.
+
+        An eager one is sorted by the column `row_order`, or else by `keys`. Keys that were read from the input regain
+        their types there.
         """
 
     @abstractmethod
@@ -178,6 +197,7 @@ class Source(ABC):
         """
 
     def column_names(self) -> list[str] | None:
+        """The names of the user's columns, if they are known."""
         return None if self.types is None else list(self.types)
 
 
@@ -185,7 +205,8 @@ class Handle(ABC):
     """A kind of table that is our own."""
 
     @abstractmethod
-    def as_source(self) -> Source: ...
+    def as_source(self) -> Source:
+        """A fresh source that reads this table."""
 
 
 def types_of(data: Any) -> dict[str, pl.DataType]:
@@ -202,4 +223,5 @@ def types_of(data: Any) -> dict[str, pl.DataType]:
 
 
 def cannot_be_sql(what: str, alternative: str) -> CredframeError:
+    """The error for a step that `to_sql` cannot write."""
     return CredframeError(f"{what} cannot be one SQL query. {alternative}")
