@@ -1,17 +1,15 @@
-"""The models as SQL text, and as DuckDB macros."""
+"""The models in a warehouse: as SQL text, as DuckDB macros, and on a table behind a connection."""
 
 from collections.abc import Callable
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Any
 
 from credframe._arguments import Columns, choice, names
 from credframe._errors import CredframeError
 from credframe.engines.sql.connections import Connection
 from credframe.engines.sql.database import DatabaseTable
-from credframe.engines.sql.dialects import DIALECTS, parse_table
+from credframe.engines.sql.dialects import DIALECTS, DialectName
 from credframe.engines.sql.table import SqlSource
-
-DialectName = Literal["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]
 
 
 def to_sql(
@@ -44,7 +42,8 @@ def to_sql(
     choice("dialect", dialect, DialectName)
     if not callable(model):
         raise CredframeError(f"to_sql takes a model, such as credibility.buhlmann_straub, not {model!r}.")
-    source = SqlSource(parse_table(table, dialect), DIALECTS[dialect], names("dates", dates), names("columns", columns))
+    chosen = DIALECTS[dialect]
+    source = SqlSource(chosen.parse_table(table), chosen, names("dates", dates), names("columns", columns))
     return str(model(source, **arguments))
 
 
@@ -61,7 +60,9 @@ def install_macros(connection: Any, *, temporary: bool = False) -> None:
     [(2.5,)]
     """
     script = files("credframe").joinpath("macros.sql").read_text(encoding="utf-8")
-    connection.execute(script.replace("REPLACE MACRO", "REPLACE TEMP MACRO") if temporary else script)
+    if temporary:
+        script = script.replace("REPLACE MACRO", "REPLACE TEMP MACRO")
+    connection.execute(script)
 
 
 def table(connection: Any, name: str, *, dialect: DialectName | None = None) -> DatabaseTable:
@@ -82,4 +83,4 @@ def table(connection: Any, name: str, *, dialect: DialectName | None = None) -> 
     [(2055.0,)]
     """
     opened = Connection(connection, dialect)
-    return DatabaseTable(opened, [parse_table(name, opened.dialect.name)])
+    return DatabaseTable(opened, [opened.dialect.parse_table(name)])

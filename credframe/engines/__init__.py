@@ -8,8 +8,11 @@ from narwhals import dependencies
 from credframe._arguments import by_position
 from credframe._errors import CredframeError
 from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
+from credframe.engines.polars.arrow_source import ArrowSource
 from credframe.engines.polars.expressions import native
-from credframe.engines.polars.table import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
+from credframe.engines.polars.pandas_source import PandasSource
+from credframe.engines.polars.source import PolarsSource
+from credframe.engines.polars.table import PolarsTable, compiled
 from credframe.engines.table import Audit, Handle, Lookup, Shortcut, Source, Table
 
 __all__ = [
@@ -35,6 +38,7 @@ __all__ = [
 
 
 def open_source(data: Any) -> Source:
+    """The source for any kind of table. The SQL engines load only when one of their tables comes."""
     if isinstance(data, Source):
         return data
     if isinstance(data, Handle):
@@ -55,8 +59,7 @@ def open_source(data: Any) -> Source:
         return SparkSource(data)
     raise CredframeError(
         "Expected a Polars, pandas or PySpark DataFrame, a LazyFrame, a DuckDB relation, a PyArrow table or a "
-        "credframe.table, "
-        f"not {type(data).__name__}. To read a file, use credframe.extracts.read."
+        f"credframe.table, not {type(data).__name__}. To read a file, use credframe.extracts.read."
     )
 
 
@@ -65,5 +68,5 @@ def to_polars(data: Any) -> pl.DataFrame:
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return data.lazy().collect()
     source = open_source(data)
-    names = by_position(source.types or ())
+    names = by_position(source.types) if source.types else {}
     return source.read(names).collect().rename(names)

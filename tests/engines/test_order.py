@@ -9,9 +9,7 @@ from support import close, expected, hachemeister, same
 
 from credframe import DataError, simulate
 from credframe.credibility import buhlmann_straub
-from credframe.engines.polars import order as polars_order
-from credframe.engines.polars import reduction as polars_reduction
-from credframe.engines.polars import table as polars
+from credframe.engines.polars import grouping, order, sizes
 
 RISK, PERIOD, WEIGHT = map(pl.col, ("risk", "period", "weight"))
 ORDERS = {
@@ -24,9 +22,8 @@ in_each_order = pytest.mark.parametrize("arranged", ORDERS.values(), ids=ORDERS)
 
 @pytest.fixture(autouse=True)
 def every_table_is_long(monkeypatch):
-    for module in polars, polars_order:
-        monkeypatch.setattr(module, "SMALL", 0)
-    monkeypatch.setattr(polars_reduction, "BAND", 2)
+    monkeypatch.setattr(sizes, "SMALL", 0)
+    monkeypatch.setattr(grouping, "BAND", 2)
 
 
 @in_each_order
@@ -94,7 +91,7 @@ def test_a_row_without_a_key_is_dropped_once():
 
 def test_a_false_sorted_flag_is_not_believed():
     rows = hachemeister().sort("period", "risk")
-    assert not polars_order.in_order(rows.select(RISK.set_sorted()))
+    assert not order.in_order(rows.select(RISK.set_sorted()))
 
 
 def test_runs_longer_than_a_batch_and_a_late_break_in_the_order():

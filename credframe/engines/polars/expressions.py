@@ -9,9 +9,13 @@ from credframe.engines.expressions import REMEMBERED, Expr
 
 
 def _window(value: pl.Expr, *columns: pl.Expr, keys: int) -> pl.Expr:
-    """Polars has no need of `whole`, and is quicker without it."""
-    partition, order = [key for key in columns[:keys] if key.meta.output_name() != "whole"], columns[keys:]
-    return value.over(partition or None, order_by=order or None) if partition or order else value
+    """A window whose partition is the first `keys` of the columns, and whose order is the rest."""
+    # Polars has no need of the key `whole`, and is quicker without it.
+    partition = [key for key in columns[:keys] if key.meta.output_name() != "whole"]
+    order = columns[keys:]
+    if not partition and not order:
+        return value
+    return value.over(partition or None, order_by=order or None)
 
 
 _TYPES = {None: None, int: pl.Int64, float: pl.Float64, str: pl.String, "int8": pl.Int8, "float32": pl.Float32}
@@ -24,7 +28,7 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "coalesce": pl.coalesce,
     "null_if": lambda value, other: value.replace(other, None),
     "concat": pl.concat_str,
-    "cov": lambda x, y: pl.cov(x, y, ddof=0),
+    "cov": lambda first, second: pl.cov(first, second, ddof=0),
     "quantile": lambda value, share: value.quantile(share, "linear"),
     "at_least": lambda value, least: value.clip(lower_bound=least),
     "at_most": lambda value, most: value.clip(upper_bound=most),
@@ -38,19 +42,24 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "matches": lambda text, pattern: text.str.contains(pattern),
     "slice": lambda text, offset, length: text.str.slice(offset, length),
 }
+"""Each takes the operands, and then the options by name. Any other operation is Polars' method of that name."""
 
 
 @lru_cache(REMEMBERED)
 def native(expression: Expr) -> pl.Expr:
-    """An operation that is not listed above is Polars' method of that name."""
-    operation = _OPERATIONS.get(expression.operation) or getattr(pl.Expr, expression.operation)
-    return operation(*map(native, expression.operands), **expression.options)
+    """The Polars expression with the same meaning."""
+    operation = _OPERATIONS.get(expression.operation)
+    if operation is None:
+        operation = getattr(pl.Expr, expression.operation)
+    operands = [native(operand) for operand in expression.operands]
+    return operation(*operands, **expression.options)
 
 
 @lru_cache(REMEMBERED)
-def named(name: str, expression: Expr) -> pl.Expr:
+def _named(name: str, expression: Expr) -> pl.Expr:
     return native(expression).alias(name)
 
 
 def all_named(expressions: Mapping[str, Expr]) -> list[pl.Expr]:
-    return list(map(named, expressions, expressions.values()))
+    """The Polars expressions, each under its name."""
+    return [_named(name, expression) for name, expression in expressions.items()]

@@ -11,16 +11,19 @@ from credframe.engines.expressions import Expr
 
 SLICE_ROWS = 20_000_000
 _MARK = "credframe_sliceable"
-_MERGED_BY = {"sum": "sum", "count": "sum", "rows": "sum", "min": "min", "max": "max"}
-
-
-def _length(frame: pl.LazyFrame) -> int:
-    return int(frame.select(pl.len()).collect().item())
+_MERGED_BY: dict[str, Callable[[pl.Expr], pl.Expr]] = {
+    "sum": pl.Expr.sum,
+    "count": pl.Expr.sum,
+    "rows": pl.Expr.sum,
+    "min": pl.Expr.min,
+    "max": pl.Expr.max,
+}
+"""How the slices' values of each kind of aggregate make the value for the whole table."""
 
 
 def marked_if_long(frame: pl.LazyFrame) -> pl.LazyFrame:
-    """Only for a frame whose rows always come in one order, and that can skip to any of them."""
-    vars(frame)[_MARK] = _length(frame) > SLICE_ROWS
+    """Mark a long frame for slicing. Its rows must always come in one order, and it must be able to skip to any."""
+    vars(frame)[_MARK] = _row_count(frame) > SLICE_ROWS
     return frame
 
 
@@ -29,7 +32,8 @@ def is_marked(data: object) -> bool:
 
 
 def can_merge(aggregates: Mapping[str, Expr]) -> bool:
-    return all(each.operation in _MERGED_BY for each in aggregates.values())
+    """Whether each aggregate of the whole table follows from those of its slices."""
+    return all(total.operation in _MERGED_BY for total in aggregates.values())
 
 
 def in_slices(
@@ -38,16 +42,25 @@ def in_slices(
     keys: Sequence[str],
     aggregates: Mapping[str, Expr],
 ) -> pl.LazyFrame:
-    """`group(rows)`. Any column beyond the keys and the `aggregates` must be a sum."""
+    """`group(rows)`, a slice at a time. Any column beyond the keys and the `aggregates` must be a sum."""
     schema = group(rows).collect_schema()
-    ways = {name: _MERGED_BY[aggregates[name].operation] if name in aggregates else "sum" for name in schema}
-    merged = [getattr(pl.col(name), way)() for name, way in ways.items() if name not in keys]
+    merges = [_merged(name, aggregates) for name in schema if name not in keys]
 
     def run() -> pl.DataFrame:
-        found = pl.DataFrame(schema=schema)
-        for start in range(0, _length(rows), SLICE_ROWS):
-            both = pl.concat([found, group(rows.slice(start, SLICE_ROWS)).collect()])
-            found = both.lazy().group_by(keys).agg(merged).select(list(schema)).collect()
-        return found
+        totals = pl.DataFrame(schema=schema)
+        for start in range(0, _row_count(rows), SLICE_ROWS):
+            slice_totals = group(rows.slice(start, SLICE_ROWS)).collect()
+            both = pl.concat([totals, slice_totals]).lazy()
+            totals = both.group_by(keys).agg(merges).select(list(schema)).collect()
+        return totals
 
     return pl.defer(run, schema=schema)
+
+
+def _merged(name: str, aggregates: Mapping[str, Expr]) -> pl.Expr:
+    operation = aggregates[name].operation if name in aggregates else "sum"
+    return _MERGED_BY[operation](pl.col(name))
+
+
+def _row_count(frame: pl.LazyFrame) -> int:
+    return int(frame.select(pl.len()).collect().item())

@@ -12,9 +12,9 @@ from credframe.engines.table import types_of
 
 
 class ConnectedSource(SqlSource):
-    """The SQL reads the table, and any small one, through a temporary name."""
+    """A table that the SQL reads through a temporary name, as it does any small table from memory."""
 
-    is_read = False
+    lays_out_formulas = False
 
     def __init__(self, data: Any, dialect: Dialect) -> None:
         super().__init__(exp.table_(f"credframe_{uuid4().hex}"), dialect)
@@ -23,7 +23,7 @@ class ConnectedSource(SqlSource):
         self.small_tables: dict[str, pl.DataFrame] = {}
 
     def must_run(self, what: str, alternative: str) -> None:
-        pass
+        """The engine is at hand, so any step may read data."""
 
     def small_table(self, frame: pl.DataFrame) -> exp.Expr:
         name = f"{self.table.name}_{len(self.small_tables)}"

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import polars
@@ -11,14 +10,18 @@ import sqlglot
 from sqlglot import exp
 
 from credframe._arguments import by_position
-from credframe._errors import ColumnError, ExtractError
+from credframe._errors import ExtractError
 from credframe.engines.labels import label_of, with_label
-from credframe.engines.polars.table import PolarsSource, pick, warn_of_notes
-from credframe.engines.sql.connections import Connection, sql_type
-from credframe.engines.sql.dialects import parse_table
-from credframe.engines.sql.expressions import cast
+from credframe.engines.polars.source import PolarsSource, warn_of_notes
+from credframe.engines.polars.table import pick
+from credframe.engines.sql.column_types import sql_type
+from credframe.engines.sql.connections import Connection
+from credframe.engines.sql.dialects import Dialect
+from credframe.engines.sql.expressions import values_of
 from credframe.engines.sql.saving import check_not_source, save_query
-from credframe.engines.sql.table import SqlSource, SqlTable, values_of
+from credframe.engines.sql.syntax import cast, select_from
+from credframe.engines.sql.table import SqlSource
+from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Handle, Source, Table
 
 
@@ -33,19 +36,21 @@ class DatabaseTable(Handle):
         *,
         rows: polars.DataFrame | None = None,
         keys: Sequence[str] = (),
-        own: Collection[str] = (),
+        computed: Collection[str] = (),
     ) -> None:
-        """With neither a `query` nor `rows` that are in memory, it is the one source itself."""
-        self._connection, self._sources, self._query, self._rows, self._keys, self._own = (
-            connection,
-            sources,
-            query,
-            rows,
-            keys,
-            own,
-        )
-        name = " and ".join(each.sql(connection.dialect.name) for each in sources) or "the query"
-        self._name, self._types = name, connection.types(self.sql, name) if rows is None else dict(rows.schema)
+        """With neither a `query` nor `rows` that are in memory, it is the one source itself.
+
+        Fetched rows are sorted by the `keys`. The `computed` columns are ours, and not the user's.
+        """
+        self._connection = connection
+        self._sources = sources
+        self._query = query
+        self._rows = rows
+        self._keys = keys
+        self._computed = computed
+        source_names = [source.sql(connection.dialect.name) for source in sources]
+        self._name = " and ".join(source_names) if source_names else "the query"
+        self._types = connection.types(self.sql, self._name) if rows is None else dict(rows.schema)
 
     def __repr__(self) -> str:
         return f"<credframe table from {self._name}: {', '.join(self.columns)}>"
@@ -58,16 +63,11 @@ class DatabaseTable(Handle):
     def sql(self) -> str:
         """The query's text. The result of a model that iterates is a list of values."""
         dialect = self._connection.dialect
-        if self._rows is None:
-            return self._query or f"SELECT * FROM {self._sources[0].sql(dialect.name)}"
-        ours = by_position(self._rows.columns)
-        rows = pick(self._rows.lazy(), ours).collect()
-        columns = (
-            exp.Alias(this=cast(exp.column(name), sql_type(rows[name].dtype)), alias=dialect.identifier(theirs))
-            for name, theirs in ours.items()
-        )
-        select = exp.select(*columns).from_(values_of(rows.clear(1) if rows.is_empty() else rows, dialect), copy=False)
-        return (select.limit(0) if rows.is_empty() else select).sql(dialect.name)
+        if self._rows is not None:
+            return _query_of_values(self._rows, dialect)
+        if self._query:
+            return self._query
+        return f"SELECT * FROM {self._sources[0].sql(dialect.name)}"
 
     def pipe(self, function: Callable[..., Any], /, *tables: Any, **arguments: Any) -> Any:
         """Call a function with this table first."""
@@ -76,16 +76,20 @@ class DatabaseTable(Handle):
     def pl(self) -> polars.DataFrame:
         """Run the query, and fetch its rows."""
         frame = self._fetch()
-        if label_of(self):
+        label = label_of(self)
+        if label:
             warn_of_notes(frame)
-        labelled: polars.DataFrame = with_label(frame, label_of(self))
+        labelled: polars.DataFrame = with_label(frame, label)
         return labelled
 
     def _fetch(self) -> polars.DataFrame:
         if self._rows is not None:
             return self._rows.clone()
-        frame = self._connection.fetch(self.sql, self._own)
-        return frame.sort(polars.nth([frame.columns.index(key) for key in self._keys])) if self._keys else frame
+        frame = self._connection.fetch(self.sql, self._computed)
+        if not self._keys:
+            return frame
+        key_positions = [frame.columns.index(key) for key in self._keys]
+        return frame.sort(polars.nth(key_positions))
 
     def save(self, name: str, *, view: bool = False, replace: bool = False) -> None:
         """Make it a table or a view in its database, in one transaction, which is committed.
@@ -95,19 +99,39 @@ class DatabaseTable(Handle):
             view: Save the query, and not its rows.
             replace: Let it replace a table or view of that name, unless this one is made from it.
         """
-        target = parse_table(name, self._connection.dialect.name)
+        target = self._connection.dialect.parse_table(name)
         if replace:
             check_not_source(self._connection, target, self._sources)
         save_query(self._connection, self.sql, target, view=view, replace=replace)
 
     def as_source(self) -> Source:
         if self._rows is not None:
-            return _HeldSource(self._connection, self._sources, self._rows)
-        inner = exp.Subquery(this=exp.Var(this=f"{self.sql}\n"), alias=exp.TableAlias(this=exp.to_identifier("given")))
-        return _DatabaseSource(self._connection, self._sources, inner if self._query else self._sources[0], self._types)
+            return _InMemorySource(self._connection, self._sources, self._rows)
+        if not self._query:
+            return _DatabaseSource(self._connection, self._sources, self._sources[0], self._types)
+        text = exp.Var(this=f"{self._query}\n")  # it may end in a comment
+        subquery = exp.Subquery(this=text, alias=exp.TableAlias(this=exp.to_identifier("given")))
+        return _DatabaseSource(self._connection, self._sources, subquery, self._types)
+
+
+def _query_of_values(frame: polars.DataFrame, dialect: Dialect) -> str:
+    """A query that gives these rows, with their names and types."""
+    names = by_position(frame.columns)
+    rows = pick(frame.lazy(), names).collect()
+    columns: list[exp.Expr] = []
+    for ours, theirs in names.items():
+        typed = cast(exp.column(ours), sql_type(rows[ours].dtype))
+        columns.append(exp.Alias(this=typed, alias=dialect.identifier(theirs)))
+    if rows.is_empty():  # VALUES needs a row
+        select = select_from(values_of(rows.clear(1), dialect), columns).limit(0)
+    else:
+        select = select_from(values_of(rows, dialect), columns)
+    return select.sql(dialect.name)
 
 
 class _DatabaseSource(SqlSource):
+    """A table or query in a database, whose results are queries there."""
+
     def __init__(
         self,
         connection: Connection,
@@ -115,64 +139,69 @@ class _DatabaseSource(SqlSource):
         table: exp.Table | exp.Subquery,
         types: Mapping[str, polars.DataType],
     ) -> None:
-        # Its names are those that the database gave, and need no folding.
-        super().__init__(table, replace(connection.dialect, folds=False), reserved=[each.name for each in sources])
-        self.connection, self.sources, self.types = connection, sources, types
+        super().__init__(table, connection.dialect.with_exact_names(), reserved=[source.name for source in sources])
+        self.connection = connection
+        self.sources = sources
+        self.types = types
 
     def must_run(self, what: str, alternative: str) -> None:
-        pass
+        """The database is at hand, so any step may read data."""
 
     def fetch(self, table: SqlTable) -> polars.DataFrame:
-        own = [name for name in table.columns if name not in self.picked]
-        frame = self.connection.fetch(self._with_stages(self.last_select(table)), own)
+        computed = [name for name in table.columns if name not in self.picked]
+        frame = self.connection.fetch(self.query.text(self.last_select(table)), computed)
         return frame.rename(dict(zip(frame.columns, table.columns, strict=True)))
 
-    def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
-        self._check_lengths(values)
-        return super()._named(values)
+    def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
+        self.dialect.check_result_names(names.values())
+        if not isinstance(table, SqlTable):
+            in_memory = _InMemorySource(self.connection, self.sources, polars.DataFrame())
+            return in_memory.deliver(table, names, keys)
+        return DatabaseTable(
+            self.connection,
+            self.sources,
+            self.query.text(self.last_select(table, names)),
+            keys=[names[key] for key in keys],
+            computed=[theirs for ours, theirs in names.items() if ours not in keys],
+        )
 
-    def _check_lengths(self, names: Iterable[str]) -> None:
-        if self.dialect.name == "postgres" and (long := [name for name in names if len(name.encode()) > 63]):
-            raise ColumnError(f"PostgreSQL would cut the result's column {long[0]!r} to 63 bytes. Use shorter names.")
+    def _result_columns(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
+        self.dialect.check_result_names(values)
+        return super()._result_columns(values)
 
     def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
-        return DatabaseTable(self.connection, self.sources, self._with_stages(select))
-
-    def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
-        self._check_lengths(names.values())
-        if not isinstance(table, SqlTable):
-            return _HeldSource(self.connection, self.sources, polars.DataFrame()).deliver(table, names, keys)
-        query, own = (
-            self._with_stages(self.last_select(table, names)),
-            [names[name] for name in names if name not in keys],
-        )
-        return DatabaseTable(self.connection, self.sources, query, keys=[names[key] for key in keys], own=own)
+        return DatabaseTable(self.connection, self.sources, self.query.text(select))
 
 
-class _HeldSource(PolarsSource):
+class _InMemorySource(PolarsSource):
     """A result that an iteration has brought into memory. What is made of it can be saved too."""
 
     def __init__(self, connection: Connection, sources: Sequence[exp.Table], rows: polars.DataFrame) -> None:
         super().__init__(rows)
-        self.connection, self.sources, self.picked = connection, sources, {}
+        self.connection = connection
+        self.sources = sources
+        self.picked = {}
 
-    def _restore(self, result: polars.DataFrame, keys: list[str]) -> Any:
-        return self._attach(result)
+    def _as_users_kind(self, result: polars.DataFrame, keys: list[str]) -> Any:
+        return DatabaseTable(self.connection, self.sources, rows=result)
 
-    def _attach(self, result: polars.DataFrame) -> Any:
+    def _with_added_columns(self, result: polars.DataFrame) -> Any:
         return DatabaseTable(self.connection, self.sources, rows=result)
 
 
 def tables_in(query: str, dialect: str) -> list[exp.Table]:
+    """The tables that a query names. Anything but one SELECT is refused."""
     try:
         (parsed,) = sqlglot.parse(query, dialect=dialect)
     except (sqlglot.errors.SqlglotError, ValueError):
         parsed = None
     if not isinstance(parsed, exp.Query):
         raise ExtractError("query= takes one SELECT.")
-    named = (each for each in parsed.find_all(exp.Table) if isinstance(each.this, exp.Identifier))
-    return [exp.table_(each.this, each.args.get("db"), each.args.get("catalog")) for each in named]
+    named = [table for table in parsed.find_all(exp.Table) if isinstance(table.this, exp.Identifier)]
+    return [exp.table_(table.this, table.args.get("db"), table.args.get("catalog")) for table in named]
 
 
 def open_query(connection: Connection, query: str) -> DatabaseTable:
-    return DatabaseTable(connection, tables_in(query, connection.dialect.name), query.strip().rstrip(";"))
+    """The user's own SELECT as a table."""
+    sources = tables_in(query, connection.dialect.name)
+    return DatabaseTable(connection, sources, query.strip().rstrip(";"))

@@ -10,12 +10,12 @@ from sqlglot import exp
 
 from credframe.engines.sql.connected import ConnectedSource
 from credframe.engines.sql.dialects import DIALECTS
-from credframe.engines.sql.table import SqlTable
+from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Table
 
 
 class ArrowStream:
-    """Hands DuckDB a Polars frame through the Arrow C interface, which needs no PyArrow."""
+    """A Polars frame that DuckDB reads through the Arrow C interface, which needs no PyArrow."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self.frame = frame
@@ -28,25 +28,22 @@ class ArrowStream:
 
 
 class DuckDBSource(ConnectedSource):
+    """A relation, whose results are relations too.
+
+    A relation does not reveal its connection, so small tables cannot be registered on it. DuckDB looks for an unknown
+    table among its caller's variables, so they are stacked as the parts of one variable, `credframe_tables`.
+    """
+
     def __init__(self, data: duckdb.DuckDBPyRelation) -> None:
         super().__init__(data, DIALECTS["duckdb"])
 
     def small_table(self, frame: pl.DataFrame) -> exp.Expr:
         part = len(self.small_tables)
-        self.small_tables[str(part)] = frame.select(pl.all().name.prefix(f"part_{part}_"), part=part)
-        columns = (f"part_{part}_{name} AS {name}" for name in frame.columns)
-        return exp.select(*columns, dialect="duckdb").from_("credframe_tables").where(f"part = {part}").subquery()
-
-    def _run(self, sql: str) -> duckdb.DuckDBPyRelation:
-        # A relation does not reveal its connection, so small tables cannot be registered on it. DuckDB looks for an
-        # unknown table among its caller's variables, so they are stacked in one whose name the SQL knows.
-        stacked = pl.concat([pl.DataFrame(), *self.small_tables.values()], how="diagonal")
-        credframe_tables = ArrowStream(stacked)  # noqa: F841
-        relation: duckdb.DuckDBPyRelation = self.data.query(self.table.name, sql)
-        return relation
-
-    def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
-        return self._run(self._with_stages(select))
+        prefix = f"part_{part}_"
+        self.small_tables[str(part)] = frame.select(pl.all().name.prefix(prefix), part=part)
+        columns = [f"{prefix}{name} AS {name}" for name in frame.columns]
+        select = exp.select(*columns, dialect=self.dialect.name).from_("credframe_tables")
+        return select.where(f"part = {part}").subquery()
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
         return pl.DataFrame(self._answer(self.last_select(table)))
@@ -54,11 +51,25 @@ class DuckDBSource(ConnectedSource):
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         if isinstance(table, SqlTable):
             return self._answer(self.last_select(table, names))
-        held = self.small_table(table.collect().select(list(names))).sql("duckdb")
-        types = dict(zip(self.data.columns, self.data.types, strict=True))
-        columns = [
-            (f"CAST({ours} AS {types[theirs]})" if ours in keys and ours in self.picked else ours)
-            + f" AS {self.dialect.identifier(theirs).sql('duckdb')}"
-            for ours, theirs in names.items()
-        ]
-        return self._run(f"SELECT {', '.join(columns)} FROM {held}")
+        return self._from_memory(table.collect(), names, keys)
+
+    def _from_memory(self, frame: pl.DataFrame, names: Mapping[str, str], keys: Sequence[str]) -> Any:
+        """A result that was computed in memory as a relation, whose keys have their types in the input."""
+        rows = self.small_table(frame.select(list(names))).sql(self.dialect.name)
+        input_types = dict(zip(self.data.columns, self.data.types, strict=True))
+        columns = []
+        for ours, theirs in names.items():
+            value = ours
+            if ours in keys and ours in self.picked:
+                value = f"CAST({ours} AS {input_types[theirs]})"
+            columns.append(f"{value} AS {self.dialect.identifier(theirs).sql(self.dialect.name)}")
+        return self._run(f"SELECT {', '.join(columns)} FROM {rows}")
+
+    def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
+        return self._run(self.query.text(select))
+
+    def _run(self, sql: str) -> duckdb.DuckDBPyRelation:
+        stacked = pl.concat([pl.DataFrame(), *self.small_tables.values()], how="diagonal")
+        credframe_tables = ArrowStream(stacked)  # noqa: F841 (the SQL reads it by this name)
+        relation: duckdb.DuckDBPyRelation = self.data.query(self.table.name, sql)
+        return relation

@@ -1,67 +1,93 @@
 """Our expressions as sqlglot trees, with the meaning that they have on Polars."""
 
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
+import polars as pl
 from sqlglot import exp
 
-from credframe._errors import CredframeError
 from credframe.engines.expressions import Expr
 from credframe.engines.sql.dialects import Dialect
+from credframe.engines.sql.syntax import binary, case, cast, function, is_condition, name_in_sql, negation, negative
 
-_OPERATORS: dict[str, type[exp.Binary]] = {
-    "or_": exp.Or, "and_": exp.And, "eq": exp.EQ, "ne": exp.NEQ, "lt": exp.LT, "le": exp.LTE, "gt": exp.GT,
-    "ge": exp.GTE, "add": exp.Add, "sub": exp.Sub, "mul": exp.Mul, "truediv": exp.Div, "mod": exp.Mod,
-    "concat": exp.DPipe,
-}  # fmt: skip
-_BINDING: list[tuple[type, ...]] = [
-    (exp.Or,), (exp.And,), (exp.Not,), (exp.Predicate,), (exp.DPipe,), (exp.Add, exp.Sub),
-    (exp.Mul, exp.Div, exp.Mod), (exp.Neg,),
-]  # fmt: skip
-_FUNCTIONS: dict[str, type[exp.Func]] = {
-    "abs": exp.Abs, "sqrt": exp.Sqrt, "exp": exp.Exp, "log": exp.Ln, "floor": exp.Floor, "min": exp.Min,
-    "max": exp.Max, "mean": exp.Avg, "count": exp.Count, "trim": exp.Trim,
-}  # fmt: skip
+__all__ = ["cast", "translate", "values_of"]
+
 _TYPES = {float: "double", "float32": "float", int: "bigint", "int8": "smallint", str: "text"}
+_OPERATORS: dict[str, type[exp.Binary]] = {
+    "or_": exp.Or,
+    "and_": exp.And,
+    "eq": exp.EQ,
+    "ne": exp.NEQ,
+    "lt": exp.LT,
+    "le": exp.LTE,
+    "gt": exp.GT,
+    "ge": exp.GTE,
+    "add": exp.Add,
+    "sub": exp.Sub,
+    "mul": exp.Mul,
+    "truediv": exp.Div,
+    "mod": exp.Mod,
+    "concat": exp.DPipe,
+}
+_FUNCTIONS: dict[str, type[exp.Func]] = {
+    "abs": exp.Abs,
+    "sqrt": exp.Sqrt,
+    "exp": exp.Exp,
+    "log": exp.Ln,
+    "floor": exp.Floor,
+    "min": exp.Min,
+    "max": exp.Max,
+    "mean": exp.Avg,
+    "count": exp.Count,
+    "trim": exp.Trim,
+}
 
 
-def _strength(node: exp.Expr) -> int:
-    return next((rank for rank, kinds in enumerate(_BINDING) if isinstance(node, kinds)), len(_BINDING))
+def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Expr]) -> exp.Expr:
+    """An expression's tree, in which `column` gives the node for each column's name."""
+    operation = expression.operation
+    options = expression.options
+    operands = [translate(operand, dialect, column) for operand in expression.operands]
+    if operation in _OPERATORS:
+        return reduce(partial(binary, _OPERATORS[operation]), operands)
+    if operation in _FUNCTIONS:
+        return _FUNCTIONS[operation](this=operands[0])
+    if operation in _BUILDERS:
+        return _BUILDERS[operation](*operands, **options)
+    match operation:
+        case "col":
+            return column(options["name"])
+        case "lit" if options["value"] is None and options["to"] is not None:
+            return _cast(exp.Null(), options["to"])
+        case "lit":
+            return _literal(options["value"], dialect)
+        case "is_nan":
+            return dialect.is_nan(*operands)
+        case "is_finite":
+            return dialect.is_finite(*operands)
+        case "matches":
+            return dialect.matches(*operands)
+        case "quantile":
+            return dialect.quantile(operands[0], options["share"])
+    raise NotImplementedError(f"No SQL for {operation}")
 
 
-def _bracket(node: exp.Expr, below: int) -> exp.Expr:
-    return exp.Paren(this=node) if _strength(node) < below else node
+def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
+    """A small table as a VALUES list."""
+
+    def cell(value: Any, dtype: pl.DataType) -> exp.Expr:
+        if value is None and dtype.is_float():
+            return cast(exp.Null(), "double")
+        return _literal(value, dialect)
+
+    rows = [exp.Tuple(expressions=list(map(cell, row, frame.dtypes))) for row in frame.rows()]
+    names = [exp.to_identifier(name_in_sql(name)) for name in frame.columns]
+    alias = exp.TableAlias(this=exp.to_identifier("given"), columns=names)
+    return exp.Values(expressions=rows, alias=alias)
 
 
-def binary(operator: type[exp.Binary], left: exp.Expr, right: exp.Expr) -> exp.Expr:
-    # `typed` stops sqlglot from casting every dividend. One operand of each division must be a float already.
-    node = operator(typed=True) if operator is exp.Div else operator()
-    strength = _strength(node)
-    node.set("this", _bracket(left, strength + isinstance(node, exp.Predicate)))
-    node.set("expression", _bracket(right, strength + 1))
-    return node
-
-
-@cache
-def _type(name: str) -> exp.DataType:
-    return exp.DataType.build(name)
-
-
-def cast(node: exp.Expr, to: str) -> exp.Expr:
-    return exp.Cast(this=node, to=_type(to).copy())
-
-
-def case(condition: exp.Expr, then: exp.Expr, otherwise: exp.Expr | None = None) -> exp.Expr:
-    if isinstance(condition, exp.NEQ) and otherwise is None and condition.this.unnest() == then:
-        return exp.Nullif(this=then, expression=condition.expression)
-    branch = exp.If(this=condition, true=then)
-    if isinstance(otherwise, exp.Case):
-        return exp.Case(ifs=[branch, *otherwise.args["ifs"]], default=otherwise.args.get("default"))
-    return exp.Case(ifs=[branch], default=otherwise)
-
-
-def literal(value: Any, dialect: Dialect) -> exp.Expr:
+def _literal(value: Any, dialect: Dialect) -> exp.Expr:
     if isinstance(value, str):
         return dialect.text(value)
     if isinstance(value, float):  # a bare 0.5 is a decimal to most engines
@@ -69,88 +95,93 @@ def literal(value: Any, dialect: Dialect) -> exp.Expr:
     return exp.convert(value)
 
 
-def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Expr]) -> exp.Expr:
-    operands = [translate(operand, dialect, column) for operand in expression.operands]
-    name, options = expression.operation, expression.options
-    if name in _OPERATORS:
-        return reduce(partial(binary, _OPERATORS[name]), operands)
-    if name in _FUNCTIONS:
-        return _FUNCTIONS[name](this=operands[0])
-    call: list[Any] = [name, *operands]
-    match call:
-        case ("col",):
-            return column(options["name"])
-        case ("lit",):
-            typed = options["to"] is not None and options["value"] is None
-            return cast(exp.Null(), _TYPES[options["to"]]) if typed else literal(options["value"], dialect)
-        case ("rows",):
-            return exp.Count(this=exp.Star())
-        case "cov", x, y:
-            return exp.CovarPop(this=x, expression=y)
-        case "quantile", value:
-            if dialect.name in ("bigquery", "trino"):
-                raise CredframeError(f"{dialect.name} has no exact quantile of a group. Give the points as a list.")
-            share = exp.Anonymous(this="PERCENTILE_CONT", expressions=[exp.Literal.number(options["share"])])
-            return exp.var(f"{share.sql()} WITHIN GROUP (ORDER BY {value.sql(dialect.name)})")
-        case "when", *_:
-            return case(*operands)
-        case "coalesce", first, *rest:
-            return exp.Coalesce(this=first, expressions=rest)
-        case "null_if", value, other:
-            return exp.Nullif(this=value, expression=other)
-        case "pow", _, _:
-            return exp.Anonymous(this="POWER", expressions=operands)
-        case "floordiv", value, divisor:
-            return cast(exp.Floor(this=binary(exp.Div, cast(value, "double"), divisor)), "bigint")
-        case "neg", value:
-            return exp.Neg(this=_bracket(value, len(_BINDING)))
-        case "not_", exp.EQ() as equal:
-            return exp.NEQ(**equal.args)
-        case "not_", value:
-            return exp.Not(this=_bracket(value, _strength(exp.Is()) + (not isinstance(value, exp.Is))))
-        case "cast", value:
-            return cast(value, _TYPES[options["to"]])
-        case "is_null", value:
-            return binary(exp.Is, value, exp.Null())
-        case "is_nan", value:
-            return dialect.is_nan(value)
-        case "is_finite", value:  # NaN is above infinity or unordered, and fails the test either way
-            return exp.LT(this=exp.Abs(this=value), expression=cast(exp.Literal.string(dialect.infinity), "double"))
-        case "at_least" | "at_most", value, bound:  # GREATEST and LEAST skip nulls on some engines only
-            return case(binary(exp.LT if name == "at_least" else exp.GT, value.copy(), bound.copy()), bound, value)
-        case "sum", condition if _strength(condition) <= _strength(exp.EQ()):
-            return exp.Count(this=case(condition, exp.Literal.number(1)))
-        case "sum", value:
-            return exp.Coalesce(this=exp.Sum(this=value), expressions=[exp.Literal.number(0)])
-        case "cum_sum", value:
-            start, end = ("CURRENT ROW", "UNBOUNDED") if options["reverse"] else ("UNBOUNDED", "CURRENT ROW")
-            sides = {"end_side": "FOLLOWING"} if options["reverse"] else {"start_side": "PRECEDING"}
-            return exp.Window(this=exp.Sum(this=value), spec=exp.WindowSpec(kind="ROWS", start=start, end=end, **sides))
-        case "shift", value:
-            return exp.Window(this=(exp.Lag if options["rows"] == 1 else exp.Lead)(this=value))
-        case "over", value, *columns:
-            return _window(value, columns[: options["keys"]], columns[options["keys"] :])
-        case "year" | "month" | "day", value:
-            return cast(exp.Extract(this=exp.var(name.upper()), expression=value), "bigint")
-        case "days_since_1970", value:
-            epoch = cast(exp.Literal.string("1970-01-01"), "date")
-            return cast(exp.DateDiff(this=cast(value, "date"), expression=epoch, unit=exp.var("DAY")), "bigint")
-        case "slice", text:
-            length = options["length"] and exp.Literal.number(options["length"])
-            return exp.Substring(this=text, start=exp.Literal.number(options["offset"] + 1), length=length)
-        case "matches", text, pattern if dialect.name == "snowflake":  # its REGEXP_LIKE must match the whole text
-            return binary(
-                exp.GT, exp.Anonymous(this="REGEXP_INSTR", expressions=[text, pattern]), exp.Literal.number(0)
-            )
-        case "matches", text, pattern:
-            return exp.RegexpLike(this=text, expression=pattern)
-    raise NotImplementedError(f"No SQL for {name}")
+def _cast(value: exp.Expr, to: Any) -> exp.Expr:
+    return cast(value, _TYPES[to])
 
 
-def _window(node: exp.Expr, partition: list[exp.Expr], order: list[exp.Expr]) -> exp.Expr:
-    if isinstance(node, exp.Coalesce):
-        return exp.Coalesce(this=_window(node.this, partition, order), expressions=node.expressions)
-    window = node if isinstance(node, exp.Window) else exp.Window(this=node)
-    window.set("partition_by", partition)
-    window.set("order", exp.Order(expressions=order) if order else None)
+def _floor_division(value: exp.Expr, divisor: exp.Expr) -> exp.Expr:
+    quotient = binary(exp.Div, cast(value, "double"), divisor)
+    return cast(exp.Floor(this=quotient), "bigint")
+
+
+def _bounded(is_beyond: type[exp.Binary], value: exp.Expr, bound: exp.Expr) -> exp.Expr:
+    # GREATEST and LEAST skip nulls on some engines only.
+    return case(binary(is_beyond, value.copy(), bound.copy()), bound, value)
+
+
+def _sum(value: exp.Expr) -> exp.Expr:
+    """A sum that is 0 over no rows. The sum of a condition counts where it holds."""
+    if is_condition(value):
+        return exp.Count(this=case(value, exp.Literal.number(1)))
+    return exp.Coalesce(this=exp.Sum(this=value), expressions=[exp.Literal.number(0)])
+
+
+def _running_sum(value: exp.Expr, reverse: bool) -> exp.Expr:
+    if reverse:
+        rows = exp.WindowSpec(kind="ROWS", start="CURRENT ROW", end="UNBOUNDED", end_side="FOLLOWING")
+    else:
+        rows = exp.WindowSpec(kind="ROWS", start="UNBOUNDED", start_side="PRECEDING", end="CURRENT ROW")
+    return exp.Window(this=exp.Sum(this=value), spec=rows)
+
+
+def _shift(value: exp.Expr, rows: int) -> exp.Expr:
+    neighbour = exp.Lag if rows == 1 else exp.Lead
+    return exp.Window(this=neighbour(this=value))
+
+
+def _over(value: exp.Expr, *columns: exp.Expr, keys: int) -> exp.Expr:
+    """A window whose partition is the first `keys` of the columns, and whose order is the rest."""
+    if isinstance(value, exp.Coalesce):  # the window belongs to the sum inside it
+        return exp.Coalesce(this=_over(value.this, *columns, keys=keys), expressions=value.expressions)
+    window = value if isinstance(value, exp.Window) else exp.Window(this=value)
+    window.set("partition_by", list(columns[:keys]))
+    order = list(columns[keys:])
+    if order:
+        window.set("order", exp.Order(expressions=order))
+    else:
+        window.set("order", None)
     return window
+
+
+def _date_part(unit: str, date: exp.Expr) -> exp.Expr:
+    return cast(exp.Extract(this=exp.var(unit), expression=date), "bigint")
+
+
+def _days_since_1970(date: exp.Expr) -> exp.Expr:
+    epoch = cast(exp.Literal.string("1970-01-01"), "date")
+    days = exp.DateDiff(this=cast(date, "date"), expression=epoch, unit=exp.var("DAY"))
+    return cast(days, "bigint")
+
+
+def _substring(text: exp.Expr, offset: int, length: int | None) -> exp.Expr:
+    start = exp.Literal.number(offset + 1)
+    if not length:
+        return exp.Substring(this=text, start=start)
+    return exp.Substring(this=text, start=start, length=exp.Literal.number(length))
+
+
+_BUILDERS: dict[str, Callable[..., exp.Expr]] = {
+    "rows": lambda: exp.Count(this=exp.Star()),
+    "cov": lambda first, second: exp.CovarPop(this=first, expression=second),
+    "when": case,
+    "coalesce": lambda first, *others: exp.Coalesce(this=first, expressions=list(others)),
+    "null_if": lambda value, other: exp.Nullif(this=value, expression=other),
+    "pow": partial(function, "POWER"),
+    "floordiv": _floor_division,
+    "neg": negative,
+    "not_": negation,
+    "cast": _cast,
+    "is_null": lambda value: binary(exp.Is, value, exp.Null()),
+    "at_least": partial(_bounded, exp.LT),
+    "at_most": partial(_bounded, exp.GT),
+    "sum": _sum,
+    "cum_sum": _running_sum,
+    "shift": _shift,
+    "over": _over,
+    "year": partial(_date_part, "YEAR"),
+    "month": partial(_date_part, "MONTH"),
+    "day": partial(_date_part, "DAY"),
+    "days_since_1970": _days_since_1970,
+    "slice": _substring,
+}
+"""The other operations that are the same in every dialect. Each takes the operands, and then the options by name."""

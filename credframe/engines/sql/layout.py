@@ -1,4 +1,4 @@
-"""SQL laid out for an auditor: one formula a line. sqlglot's own layout gives each bracket a line."""
+"""SQL laid out for an auditor, with one formula a line. sqlglot's own layout gives each bracket a line."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -8,80 +8,104 @@ from sqlglot import exp
 
 from credframe.engines.expressions import REMEMBERED
 
+INDENT = "  "
 _WIDTH = 116
+_LIST_WIDTH = _WIDTH - 10
+"""For a list of items on one line, which leaves room for what stands before it."""
 
 
 def layout(select: exp.Select, dialect: str, indent: str = "") -> str:
-    """A SELECT without its CTEs. Text literals are never broken or indented."""
-    items = f",\n{indent}  ".join(_items(select.expressions, dialect, indent + "  "))
-    clauses = [select.args.get("from_"), *select.args.get("joins", ()), *map(select.args.get, ("where", "group"))]
-    short = "\n" not in items and len(items) < _WIDTH - 10
-    lines = [f"SELECT {items}" if short else f"SELECT\n{indent}  {items}"]
-    lines += [_clause(clause, dialect, indent) for clause in clauses if clause is not None]
+    """The text of a SELECT without its CTEs. Text literals are never broken or indented."""
+    inner = indent + INDENT
+    columns = f",\n{inner}".join(_column_lines(select.expressions, dialect, inner))
+    if "\n" not in columns and len(columns) < _LIST_WIDTH:
+        lines = [f"SELECT {columns}"]
+    else:
+        lines = [f"SELECT\n{inner}{columns}"]
+    parts = select.args
+    clauses = [parts.get("from_"), *parts.get("joins", ()), parts.get("where"), parts.get("group")]
+    lines += [_clause(clause, dialect, inner) for clause in clauses if clause is not None]
     return indent + f"\n{indent}".join(lines)
 
 
 def formula(node: exp.Expr, dialect: str) -> str:
-    """As it stands in a CTE's list of columns."""
-    return _broken(node, dialect, "    ")
-
-
-@lru_cache(REMEMBERED)
-def _name(table: str, column: str, dialect: str) -> str:
-    return exp.column(column, table or None, quoted=False).sql(dialect)
-
-
-def _plain(node: exp.Expr, dialect: str) -> str:
-    ours = isinstance(node, exp.Column) and isinstance(node.this, exp.Identifier) and not node.this.quoted
-    return _name(node.text("table"), node.name, dialect) if ours else node.sql(dialect)
+    """The text of a formula as it stands in a CTE's list of columns."""
+    return _wrapped(node, dialect, INDENT + INDENT)
 
 
 def _clause(clause: exp.Expr, dialect: str, indent: str) -> str:
     text = clause.sql(dialect).strip()
-    if isinstance(clause.this, exp.Values):
-        rows = [row.sql(dialect) for row in clause.this.expressions]
-        return text.replace(", ".join(rows), f",\n{indent}  ".join(rows), 1)
-    return text
+    if not isinstance(clause.this, exp.Values):
+        return text
+    rows = [row.sql(dialect) for row in clause.this.expressions]
+    on_one_line = ", ".join(rows)
+    one_to_a_line = f",\n{indent}".join(rows)
+    return text.replace(on_one_line, one_to_a_line, 1)
 
 
-def _items(nodes: list[exp.Expr], dialect: str, indent: str) -> Iterator[str]:
-    for plain, run in groupby(nodes, lambda node: isinstance(node, exp.Column | exp.Star)):
-        if plain:
-            yield _packed([_plain(node, dialect) for node in run], ", ", f",\n{indent}")
+def _column_lines(columns: list[exp.Expr], dialect: str, indent: str) -> Iterator[str]:
+    """Each formula by itself, and plain columns as many to a line as fit."""
+    for are_plain, run in groupby(columns, lambda column: isinstance(column, exp.Column | exp.Star)):
+        if are_plain:
+            names = [_plain_column(column, dialect) for column in run]
+            yield _filled_lines(names, ", ", f",\n{indent}")
         else:
-            yield from (_broken(node, dialect, indent) for node in run)
+            yield from (_wrapped(column, dialect, indent) for column in run)
 
 
-def _packed(parts: list[str], separator: str, line_break: str) -> str:
+def _plain_column(node: exp.Expr, dialect: str) -> str:
+    is_our_own = isinstance(node, exp.Column) and isinstance(node.this, exp.Identifier) and not node.this.quoted
+    if is_our_own:
+        return _own_name(node.name, node.text("table"), dialect)
+    return node.sql(dialect)
+
+
+@lru_cache(REMEMBERED)
+def _own_name(column: str, table: str, dialect: str) -> str:
+    return exp.column(column, table or None, quoted=False).sql(dialect)
+
+
+def _filled_lines(parts: list[str], separator: str, line_break: str) -> str:
     lines = parts[:1]
     for part in parts[1:]:
-        if len(lines[-1]) + len(part) < _WIDTH - 10:
+        if len(lines[-1]) + len(part) < _LIST_WIDTH:
             lines[-1] += separator + part
         else:
             lines.append(part)
     return line_break.join(lines)
 
 
-def _broken(node: exp.Expr, dialect: str, indent: str) -> str:
+def _wrapped(node: exp.Expr, dialect: str, indent: str) -> str:
+    """A formula on one line if it fits, and otherwise broken at its branches or its parts."""
     if isinstance(node, exp.Alias) and isinstance(node.this, exp.Var) and not node.args["alias"].quoted:
-        return f"{node.this.name} AS {_name('', node.alias, dialect)}"
-    text, inner = node.sql(dialect), indent + "  "
+        written_already = node.this.name
+        return f"{written_already} AS {_own_name(node.alias, '', dialect)}"
+    text = node.sql(dialect)
     if len(indent + text) <= _WIDTH:
         return text
+    inner = indent + INDENT
     if isinstance(node, exp.Alias):
-        return f"{_broken(node.this, dialect, indent)} AS {node.args['alias'].sql(dialect)}"
+        return f"{_wrapped(node.this, dialect, indent)} AS {node.args['alias'].sql(dialect)}"
     if isinstance(node, exp.Case):
-        lines = [
-            f"WHEN {branch.this.sql(dialect)} THEN {_broken(branch.args['true'], dialect, inner)}"
-            for branch in node.args["ifs"]
-        ]
-        if (default := node.args.get("default")) is not None:
-            lines.append(f"ELSE {_broken(default, dialect, inner)}")
-        return "CASE" + "".join(f"\n{inner}{line}" for line in lines) + f"\n{indent}END"
+        return _wrapped_case(node, dialect, indent)
     if isinstance(node, exp.DPipe):
-        parts = [_broken(part, dialect, inner) for part in node.flatten(unnest=False)]
-        return _packed(parts, " || ", f"\n{inner}|| ")
+        parts = [_wrapped(part, dialect, inner) for part in node.flatten(unnest=False)]
+        return _filled_lines(parts, " || ", f"\n{inner}|| ")
     if isinstance(node, exp.Coalesce):
-        parts = [_broken(part, dialect, inner) for part in (node.this, *node.expressions)]
-        return f"COALESCE(\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent})"
+        parts = [_wrapped(part, dialect, inner) for part in (node.this, *node.expressions)]
+        arguments = f",\n{inner}".join(parts)
+        return f"COALESCE(\n{inner}{arguments}\n{indent})"
     return text
+
+
+def _wrapped_case(node: exp.Case, dialect: str, indent: str) -> str:
+    inner = indent + INDENT
+    lines = ["CASE"]
+    for branch in node.args["ifs"]:
+        value = _wrapped(branch.args["true"], dialect, inner)
+        lines.append(f"{inner}WHEN {branch.this.sql(dialect)} THEN {value}")
+    default = node.args.get("default")
+    if default is not None:
+        lines.append(f"{inner}ELSE {_wrapped(default, dialect, inner)}")
+    lines.append(f"{indent}END")
+    return "\n".join(lines)

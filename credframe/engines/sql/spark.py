@@ -1,6 +1,6 @@
 """PySpark DataFrames, classic or on Spark Connect: the generated SQL, run in the DataFrame's own session."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,60 +8,112 @@ from typing import Any
 import polars as pl
 from sqlglot import exp
 
+from credframe._arguments import by_position
 from credframe.engines.sql.connected import ConnectedSource
 from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.layout import layout
+from credframe.engines.sql.query import NeededStage
 from credframe.engines.sql.stages import Stage, stages_used
-from credframe.engines.sql.table import SqlTable
+from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Table
 
-_LONGEST_CHAIN, _MOST_PARTITIONS = 14, 16
-_PARTITIONS = "spark.sql.shuffle.partitions"
+_LONGEST_CHAIN = 14
+"""How many stages a piece may read before it ends in a checkpoint."""
+_MOST_PARTITIONS = 16
+_PARTITIONS_SETTING = "spark.sql.shuffle.partitions"
+
+Frames = Mapping[str, Any]
+"""Spark DataFrames, by the names that the SQL gives them."""
 
 
 class SparkSource(ConnectedSource):
-    """Spark pastes a CTE into each use, and its time to plan grows steeply with the result.
+    """A Spark DataFrame, whose results are Spark DataFrames too.
 
-    So a query is handed over in pieces, each with a lazy local checkpoint. One ends at each stage that is read twice.
+    Spark pastes a CTE into each use, and its time to plan grows steeply with the result. So a query is handed over in
+    pieces, each with a lazy local checkpoint. One ends at each stage that is read twice.
     """
 
     def __init__(self, data: Any) -> None:
         super().__init__(data, DIALECTS["spark"])
         # Spark folds case and substitutes ${...} in SQL, so the text names columns by position.
-        self.by_position = {name: f"column_{position}" for position, name in enumerate(data.columns)}
-        # The alias keeps Spark from taking its passing view for the user's DataFrame, and uncaching that with it.
-        self._frames = {self.table.name: data.toDF(*self.by_position.values()).selectExpr("*", "0 AS own_view")}
+        self._name_in_text = {theirs: ours for ours, theirs in by_position(data.columns).items()}
+        renamed = data.toDF(*self._name_in_text.values())
+        # The extra column keeps Spark from taking its passing view for the user's DataFrame, and uncaching both.
+        self._input = renamed.selectExpr("*", "0 AS own_view")
 
     def input_column(self, name: str) -> exp.Expr:
-        return exp.column(self.by_position[name])
+        return exp.column(self._name_in_text[name])
+
+    def fetch(self, table: SqlTable) -> pl.DataFrame:
+        return pl.DataFrame(self._answer(self.last_select(table)).toArrow())
+
+    def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
+        result = table.select("result", *names)
+        if isinstance(result, SqlTable):
+            frame = self._answer(self.last_select(result))
+        else:
+            frame = self._from_polars(result.collect())
+        for key in keys:
+            if key in self.picked:
+                input_type = self.data.schema[names[key]].dataType
+                frame = frame.withColumn(key, frame[key].cast(input_type))
+        return frame.toDF(*names.values())
 
     def _from_polars(self, frame: pl.DataFrame) -> Any:
         return self.data.sparkSession.createDataFrame(frame.to_arrow())
 
-    def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
+    def _result_columns(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
         return [value.as_(f"result_{position}") for position, value in enumerate(values.values())]
 
     def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
-        needed = self._needed(select)
-        stages = {name: stage for name, stage, _ in needed}
-        frames = self._frames | {name: self._from_polars(frame) for name, frame in self.small_tables.items()}
-        for name, stage, uses in needed:
-            if not stage.row_level and (uses > 1 or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN):
+        needed_stages = self.query.finish(select)
+        stages = {needed.name: needed.stage for needed in needed_stages}
+        frames = {self.table.name: self._input}
+        for name, frame in self.small_tables.items():
+            frames[name] = self._from_polars(frame)
+        for needed in needed_stages:
+            if _ends_a_piece(needed, stages):
+                del stages[needed.name]
                 with self._without_running():
-                    frames[name] = self._piece(stages.pop(name).select, stages, frames).localCheckpoint(eager=False)
-        select, stages = select.copy(), {name: stages[name] for name in stages_used(select, stages)}
-        stages = {name: replace(stage, select=stage.select.copy()) for name, stage in stages.items()}
-        frames |= self._own_checkpoints([select, *(stage.select for stage in stages.values())], frames)
-        result = self._piece(select, stages, frames, last=True)
+                    piece = self._piece(needed.stage.select, stages, frames)
+                    frames[needed.name] = piece.localCheckpoint(eager=False)
+        result = self._last_piece(select, stages, frames)
         return result.toDF(*names) if names else result
 
-    def _own_checkpoints(self, selects: Sequence[exp.Select], frames: Mapping[str, Any]) -> dict[str, Any]:
-        """Points each read of a checkpoint at a further one of its own, and returns those.
+    def _piece(self, select: exp.Select, stages: Mapping[str, Stage], frames: Frames) -> Any:
+        """A SELECT and the stages that it needs, as a DataFrame that reads the frames."""
+        selects = {name: stages[name].select for name in stages_used(select, stages)}
+        frames_read = _frames_read([select, *selects.values()], frames)
+        ctes = [f"{name} AS (SELECT * FROM {{{name}}})" for name in frames_read]
+        ctes += [f"{name} AS ({self._template(stage)})" for name, stage in selects.items()]
+        return self.data.sparkSession.sql(f"WITH {', '.join(ctes)} {self._template(select)}", **frames_read)
+
+    def _template(self, select: exp.Select) -> str:
+        """A SELECT's text with its braces doubled, since Spark puts a frame wherever a name is in braces."""
+        return layout(select, self.dialect.name).replace("{", "{{").replace("}", "}}")
+
+    def _last_piece(self, select: exp.Select, stages: Mapping[str, Stage], frames: Frames) -> Any:
+        # These are copies because their tables are about to be renamed.
+        select = select.copy()
+        stages = {
+            name: replace(stages[name], select=stages[name].select.copy()) for name in stages_used(select, stages)
+        }
+        selects = [select, *(stage.select for stage in stages.values())]
+        frames = {**frames, **self._own_checkpoints(selects, frames)}
+        result = self._piece(select, stages, frames)
+        # Spark Connect frees a checkpoint once no DataFrame's plan holds it, and SQL text does not. This drops no row.
+        for name in self._checkpoints_among(_frames_read(selects, frames)):
+            result = result.join(frames[name].select().limit(0), how="left_anti")
+        return result
+
+    def _own_checkpoints(self, selects: Sequence[exp.Select], frames: Frames) -> Frames:
+        """Point each read of a checkpoint at a further one of its own, and give those.
 
         The last piece's subqueries and broadcasts are jobs that run side by side. Spark's driver can deadlock if one
         job seals a checkpoint while another is submitted on it, and a job seals only the outermost that it meets.
         """
-        shared = frames.keys() - {self.table.name, *self.small_tables}
-        reads = [table for select in selects for table in select.find_all(exp.Table) if table.name in shared]
+        shared = self._checkpoints_among(frames)
+        reads = [table for table in _tables_in(selects) if table.name in shared]
         own = {}
         with self._without_running():
             for number, table in enumerate(reads):
@@ -71,32 +123,19 @@ class SparkSource(ConnectedSource):
                 table.set("this", exp.to_identifier(name))
         return own
 
-    def _piece(
-        self, select: exp.Select, stages: Mapping[str, Stage], frames: Mapping[str, Any], *, last: bool = False
-    ) -> Any:
-        selects = {name: stages[name].select for name in stages_used(select, stages)}
-        read = {table.name for each in (select, *selects.values()) for table in each.find_all(exp.Table)}
-        given = {name: frame for name, frame in frames.items() if name in read}
-        ctes = [f"{name} AS (SELECT * FROM {{{name}}})" for name in given]
-        texts = [self._text(each).replace("{", "{{").replace("}", "}}") for each in (*selects.values(), select)]
-        ctes += [f"{name} AS ({text})" for name, text in zip(selects, texts, strict=False)]
-        result = self.data.sparkSession.sql(f"WITH {', '.join(ctes)} {texts[-1]}", **given)
-        # Spark Connect frees a checkpoint once no DataFrame's plan holds it, and SQL text does not. This drops no row.
-        for name in given.keys() - {self.table.name, *self.small_tables} if last else ():
-            result = result.join(given[name].select().limit(0), how="left_anti")
-        return result
+    def _checkpoints_among(self, frames: Frames) -> set[str]:
+        return frames.keys() - {self.table.name, *self.small_tables}
 
     @contextmanager
     def _without_running(self) -> Iterator[None]:
-        """Even a lazy checkpoint runs the broadcasts and adaptive shuffles behind it."""
+        """Hold settings under which a lazy checkpoint does not run the broadcasts and adaptive shuffles behind it."""
         settings = self.data.sparkSession.conf
-        partitions = settings.get(_PARTITIONS)
         wanted = {
             "spark.sql.adaptive.enabled": "false",
             "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.ConvertToLocalRelation",
             "spark.sql.constraintPropagation.enabled": "false",  # it is slow on wide tables, and finds nothing in ours
             "spark.sql.autoBroadcastJoinThreshold": "-1",
-            _PARTITIONS: str(min(int(partitions) if partitions.isdigit() else _MOST_PARTITIONS, _MOST_PARTITIONS)),
+            _PARTITIONS_SETTING: str(_few_partitions(settings.get(_PARTITIONS_SETTING))),
         }
         before = {name: settings.get(name, None) for name in wanted}
         try:
@@ -105,17 +144,29 @@ class SparkSource(ConnectedSource):
             yield
         finally:
             for name, value in before.items():
-                settings.unset(name) if value is None else settings.set(name, value)
+                if value is None:
+                    settings.unset(name)
+                else:
+                    settings.set(name, value)
 
-    def fetch(self, table: SqlTable) -> pl.DataFrame:
-        return pl.DataFrame(self._answer(self.last_select(table)).toArrow())
 
-    def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
-        final = table.select("result", *names)
-        frame = (
-            self._answer(self.last_select(final)) if isinstance(final, SqlTable) else self._from_polars(final.collect())
-        )
-        for key in keys:
-            if key in self.picked:
-                frame = frame.withColumn(key, frame[key].cast(self.data.schema[names[key]].dataType))
-        return frame.toDF(*names.values())
+def _few_partitions(users_setting: str) -> int:
+    if not users_setting.isdigit():  # such as "auto"
+        return _MOST_PARTITIONS
+    return min(int(users_setting), _MOST_PARTITIONS)
+
+
+def _ends_a_piece(needed: NeededStage, stages: Mapping[str, Stage]) -> bool:
+    if needed.stage.row_level:
+        return False
+    return needed.uses > 1 or len(stages_used(needed.stage.select, stages)) >= _LONGEST_CHAIN
+
+
+def _tables_in(selects: Iterable[exp.Select]) -> Iterator[exp.Table]:
+    for select in selects:
+        yield from select.find_all(exp.Table)
+
+
+def _frames_read(selects: Iterable[exp.Select], frames: Frames) -> Frames:
+    names = {table.name for table in _tables_in(selects)}
+    return {name: frame for name, frame in frames.items() if name in names}

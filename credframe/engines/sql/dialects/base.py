@@ -1,0 +1,204 @@
+"""All that can differ between dialects, beyond what sqlglot translates."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import polars as pl
+import sqlglot
+from sqlglot import exp
+
+from credframe._errors import ColumnError, CredframeError
+from credframe.engines.sql.column_types import fetched_column
+from credframe.engines.sql.stages import Stage
+from credframe.engines.sql.syntax import case, cast, function
+
+MANY_STAGES = 40
+"""Beyond this, some engines need a setting changed to plan a query in good time."""
+
+_TYPES_BY_NAME: dict[str, pl.DataType] = {
+    "varchar|char|string": pl.String(),
+    "date": pl.Date(),
+    "timestamp|datetime": pl.Datetime(),
+    "double|float|float64|real": pl.Float64(),
+    "(big|small|tiny)?int(eger|64)?": pl.Int64(),
+    "bool(ean)?": pl.Boolean(),
+}
+
+
+class Dialect:
+    """Standard SQL over a plain DB-API driver. A dialect overrides what its engine does otherwise."""
+
+    name: ClassVar[str]
+    """The user's name for it, which is sqlglot's too."""
+    drivers: ClassVar[tuple[str, ...]]
+    """The top-level packages whose connections speak it."""
+    raise_function: ClassVar[str | None] = None
+    """Without one, the query fails by casting the message to a boolean, and the engine quotes it."""
+    is_nan_function: ClassVar[str | None] = None
+    """Without one, NaN equals itself."""
+    infinity: ClassVar[str] = "Infinity"
+    """The text that casts to an infinite float."""
+    has_exact_quantile: ClassVar[bool] = True
+    """Whether PERCENTILE_CONT can be an aggregate of a group."""
+    takes_shortcuts: ClassVar[bool] = False
+    """Whether a reduction tries its `Shortcut` first."""
+    needs_cursor: ClassVar[bool] = True
+    """Whether statements run on a cursor, and not on the connection itself."""
+
+    # Names and text
+
+    def identifier(self, name: str) -> exp.Identifier:
+        """A user's column name. It is always quoted, so that no name is ever read as SQL."""
+        if not self.can_quote(name):
+            raise CredframeError(f"The name {name!r} cannot be quoted safely in {self.name} SQL. Rename it in a view.")
+        return exp.Identifier(this=name, quoted=True)
+
+    def can_quote(self, name: str) -> bool:
+        """Whether quotes are enough to keep this name from being read as SQL."""
+        return True
+
+    def with_exact_names(self) -> "Dialect":
+        """This dialect for names that the database itself gave, whose case must stay as it is."""
+        return self
+
+    def check_result_names(self, names: Iterable[str]) -> None:
+        """Refuse a name that the database would change in a result."""
+
+    def parse_table(self, table: str) -> exp.Table:
+        """A name such as `mart.experience` or `"Mart"."Loss runs"`, and nothing more than a name."""
+        try:
+            parsed = sqlglot.parse_one(table, into=exp.Table, dialect=self.name)
+        except (sqlglot.errors.SqlglotError, TypeError):
+            parsed = None
+        if not isinstance(parsed, exp.Table) or not _is_only_a_name(parsed):
+            raise CredframeError(
+                f"table= takes a table's name, such as mart.experience, not {table!r}. "
+                "Quote an unusual part as SQL does."
+            )
+        for part in parsed.parts:
+            self.identifier(part.name)  # refuses what the dialect cannot quote
+        return parsed
+
+    def text(self, value: str) -> exp.Expr:
+        """A constant that holds this text."""
+        return exp.Literal.string(value)
+
+    # Expressions
+
+    def fail(self, message: exp.Expr) -> exp.Expr:
+        """A boolean that stops the query with the message when it is evaluated."""
+        if self.raise_function is None:
+            return cast(message, "boolean")
+        return cast(function(self.raise_function, message), "boolean")
+
+    def is_nan(self, value: exp.Expr) -> exp.Expr:
+        if self.is_nan_function is None:
+            return exp.EQ(this=value, expression=cast(exp.Literal.string("NaN"), "double"))
+        return function(self.is_nan_function, value)
+
+    def is_finite(self, value: exp.Expr) -> exp.Expr:
+        # NaN is above infinity or unordered, and fails the test either way.
+        infinity = cast(exp.Literal.string(self.infinity), "double")
+        return exp.LT(this=exp.Abs(this=value), expression=infinity)
+
+    def quantile(self, value: exp.Expr, share: float) -> exp.Expr:
+        """The quantile of a group, interpolated in a straight line."""
+        if not self.has_exact_quantile:
+            raise CredframeError(f"{self.name} has no exact quantile of a group. Give the points as a list.")
+        percentile = function("PERCENTILE_CONT", exp.Literal.number(share))
+        return exp.var(f"{percentile.sql()} WITHIN GROUP (ORDER BY {value.sql(self.name)})")
+
+    def matches(self, text: exp.Expr, pattern: exp.Expr) -> exp.Expr:
+        """Whether a regular expression is found anywhere in the text."""
+        return exp.RegexpLike(this=text, expression=pattern)
+
+    # The plan of a query
+
+    def distinct_periods(self, period_type: pl.DataType | None) -> exp.Expr:
+        """An aggregate that is at most the number of distinct periods among a group's observations."""
+        observed_period = case(exp.column("observed"), exp.column("period"))
+        return exp.Count(this=exp.Distinct(expressions=[observed_period]))
+
+    def condition_to_share_scan(self, sums: Sequence[exp.Expr]) -> exp.Expr | None:
+        """A true condition on the reduced table, if the engine needs one to scan the big table once for all uses."""
+        return None
+
+    def forbids_storing(self, stage: Stage, uses: int) -> bool:
+        """Whether to mark a stage NOT MATERIALIZED. Storing the big table would cost more than reading it again."""
+        return False
+
+    def fence(self, stage: Stage) -> str | None:
+        """A last clause that keeps the engine from merging this stage into those that read it."""
+        return None
+
+    def advice(self, stage_count: int) -> str | None:
+        """What to tell whoever runs a query of so many stages, in a comment above it."""
+        return None
+
+    # Reading through a connection
+
+    @contextmanager
+    def settings(self, cursor: Any) -> Iterator[None]:
+        """Hold the settings that our queries need, and then put the user's back."""
+        yield
+
+    def column_type(self, type_code: Any) -> pl.DataType:
+        """The Polars type for a type in a cursor's description, or `Unknown`."""
+        first_word, *_ = re.split(r"\W", str(type_code).lower())
+        for pattern, dtype in _TYPES_BY_NAME.items():
+            if re.fullmatch(pattern, first_word):
+                return dtype
+        return pl.Unknown()
+
+    def describe(self, cursor: Any, query: str, what: str) -> dict[str, pl.DataType]:
+        """The names and types of a query's columns, without reading a row. An error calls the query `what`."""
+        cursor.execute(f"SELECT * FROM ({query}\n) AS described LIMIT 0")
+        types = {name: self.column_type(type_code) for name, type_code, *_ in cursor.description}
+        if len(types) < len(cursor.description):
+            raise ColumnError(f"Two columns of {what} have the same name. Rename one.")
+        return types
+
+    def fetch(self, cursor: Any, query: str) -> pl.DataFrame:
+        """Run a query, and bring its rows into memory."""
+        cursor.execute(query)
+        rows = cursor.fetchall()
+        values_by_column = list(zip(*rows, strict=True)) if rows else [() for _ in cursor.description]
+        columns = [
+            fetched_column(name, values, self.column_type(type_code))
+            for (name, type_code, *_), values in zip(cursor.description, values_by_column, strict=True)
+        ]
+        return pl.DataFrame(columns)
+
+    # Saving through a connection
+
+    def is_source(self, cursor: Any, target: exp.Table, sources: Sequence[exp.Table]) -> bool:
+        """Whether replacing the target could destroy a source. Without a catalogue to ask, the names decide."""
+        return target.name.casefold() in {source.name.casefold() for source in sources}
+
+    def save_table(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
+        """Keep a query's rows under a name, which is SQL text."""
+        cursor.execute(_create("TABLE", name, query, replace=replace))
+
+    def save_view(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
+        """Keep a query under a name, which is SQL text."""
+        cursor.execute(_create("VIEW", name, query, replace=replace))
+
+    def save_frame(self, cursor: Any, name: str, frame: pl.DataFrame, *, replace: bool) -> None:
+        """Keep rows from memory under a name, which is SQL text."""
+        raise NotImplementedError(f"Rows in memory cannot be loaded into {self.name}.")
+
+
+def _is_only_a_name(table: exp.Table) -> bool:
+    if not all(isinstance(part, exp.Identifier) for part in table.parts):
+        return False
+    if any(node.comments for node in table.walk()):
+        return False
+    clauses = {clause for clause, value in table.args.items() if value}
+    return clauses <= {"this", "db", "catalog"}
+
+
+def _create(kind: str, name: str, query: str, *, replace: bool) -> str:
+    verb = "CREATE OR REPLACE" if replace else "CREATE"
+    return f"{verb} {kind} {name} AS {query}"

@@ -1,0 +1,47 @@
+"""Snowflake."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from sqlglot import exp
+
+from credframe.engines.sql.dialects.base import Dialect
+from credframe.engines.sql.syntax import binary, function
+
+_LOWER_CASE_NAME = re.compile(r"[a-z_][a-z0-9_$]*")
+_TYPES_BY_CODE: dict[int, pl.DataType] = {
+    1: pl.Float64(),
+    2: pl.String(),
+    3: pl.Date(),
+    4: pl.Datetime(),
+    8: pl.Datetime(),
+    13: pl.Boolean(),
+}
+
+
+@dataclass(frozen=True)
+class Snowflake(Dialect):
+    name = "snowflake"
+    drivers = ("snowflake",)
+    infinity = "inf"
+
+    folds_names: bool = True
+    """Whether a name in lower case means the one in capitals, which is how a name created without quotes is stored."""
+
+    def identifier(self, name: str) -> exp.Identifier:
+        if self.folds_names and _LOWER_CASE_NAME.fullmatch(name):
+            return super().identifier(name.upper())
+        return super().identifier(name)
+
+    def with_exact_names(self) -> Dialect:
+        return Snowflake(folds_names=False)
+
+    def matches(self, text: exp.Expr, pattern: exp.Expr) -> exp.Expr:
+        # REGEXP_LIKE would have to match the whole text.
+        position = function("REGEXP_INSTR", text, pattern)
+        return binary(exp.GT, position, exp.Literal.number(0))
+
+    def column_type(self, type_code: Any) -> pl.DataType:
+        return _TYPES_BY_CODE.get(type_code, pl.Unknown())
