@@ -21,14 +21,12 @@ def warehouse(postgres, monkeypatch):
     """A database of its own with the table `experience`, which libpq finds by default."""
     import psycopg
 
-    postgres.execute(f"CREATE DATABASE {(name := f'test_{uuid4().hex}')}")
-    for key, value in {
-        "HOST": postgres.info.host,
-        "PORT": postgres.info.port,
-        "USER": postgres.info.user,
-        "DATABASE": name,
-    }.items():
-        monkeypatch.setenv(f"PG{key}", str(value))
+    name = f"test_{uuid4().hex}"
+    postgres.execute(f"CREATE DATABASE {name}")
+    monkeypatch.setenv("PGHOST", postgres.info.host)
+    monkeypatch.setenv("PGPORT", str(postgres.info.port))
+    monkeypatch.setenv("PGUSER", postgres.info.user)
+    monkeypatch.setenv("PGDATABASE", name)
     with psycopg.connect(autocommit=True) as connection:
         connection.execute(f"CREATE TABLE experience AS TABLE {load_postgres(connection, hachemeister())}")
         yield connection
@@ -39,7 +37,8 @@ def warehouse(postgres, monkeypatch):
 def connection(request):
     if request.param == "postgres":
         return request.getfixturevalue("warehouse")
-    relation(hachemeister(), connection := duckdb.connect())
+    connection = duckdb.connect()
+    relation(hachemeister(), connection)
     return connection
 
 
@@ -64,10 +63,9 @@ def test_saving(connection, view):
 @pytest.mark.parametrize("target", ["experience", "EXPERIENCE", "recent", "latest"])
 def test_a_source_is_never_replaced(connection, target):
     connection.execute("CREATE VIEW recent AS SELECT * FROM experience; CREATE VIEW latest AS SELECT * FROM recent")
+    fit = credframe.table(connection, "latest").pipe(credibility.regression, method="hachemeister")
     with pytest.raises(CredframeError, match="is the input"):
-        credframe.table(connection, "latest").pipe(credibility.regression, method="hachemeister").save(
-            target, replace=True
-        )
+        fit.save(target, replace=True)
     assert credframe.table(connection, "latest").pl().height == 60
 
 
@@ -112,8 +110,9 @@ def test_a_save_that_is_killed_leaves_the_old_table(warehouse):
         while killer.is_alive() and not warehouse.execute(query).fetchall():
             time.sleep(0.02)
 
+    killer = Thread(target=kill, daemon=True)
     with psycopg.connect() as other, pytest.raises(CredframeError, match="while saving premiums"):
-        (killer := Thread(target=kill, daemon=True)).start()
+        killer.start()
         credframe.table(other, "experience").pipe(credibility.buhlmann).save("premiums", replace=True)
     close(premiums(warehouse), PREMIUMS)
 
@@ -127,10 +126,10 @@ def test_the_command(warehouse, command):
     same_one += " --output-table public.experience"
     assert "is the input" in command(same_one, fails=True).err
     for password in ("secret", "secret@secret", "a/secret"):
-        said = command(
-            f"buhlmann postgresql://me:{password}@127.0.0.1:{warehouse.info.port}/none --table t", fails=True
-        ).err
-        assert ("secret" in said, said.count("\n")) == (False, 1)
+        address = f"postgresql://me:{password}@127.0.0.1:{warehouse.info.port}/none"
+        said = command(f"buhlmann {address} --table t", fails=True).err
+        assert "secret" not in said
+        assert said.count("\n") == 1
 
 
 def test_the_nightly_job(warehouse, command):

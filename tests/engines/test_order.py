@@ -11,7 +11,9 @@ from credframe import DataError, simulate
 from credframe.credibility import buhlmann_straub
 from credframe.engines.polars import grouping, order, sizes
 
-RISK, PERIOD, WEIGHT = map(pl.col, ("risk", "period", "weight"))
+RISK = pl.col("risk")
+PERIOD = pl.col("period")
+WEIGHT = pl.col("weight")
 ORDERS = {
     "by risk and period": lambda rows: rows.sort("risk", "period"),
     "by risk": lambda rows: rows.sort("risk", "period", descending=[False, True]),

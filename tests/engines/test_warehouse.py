@@ -1,3 +1,5 @@
+"""The models as SQL text, as macros and on Spark."""
+
 import os
 import re
 import shutil
@@ -52,7 +54,13 @@ RENDERED["semilinear"] = partial(RENDERED["semilinear"], truncation=[1, 2])
 FILES = generate.generated()
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("/dbt/" in name)) for name in FILES])
+def slow_if_for_dbt(name):
+    if "/dbt/" in name:
+        return pytest.param(name, marks=pytest.mark.slow)
+    return name
+
+
+@pytest.mark.parametrize("name", [slow_if_for_dbt(name) for name in FILES])
 def test_generated_files_are_current(name):
     assert (ROOT / name).read_text(encoding="utf-8") == FILES[name](), "run python scripts/generate.py"
 
@@ -76,7 +84,8 @@ def test_postgres_can_reduce_in_parallel_and_keeps_its_digits(postgres):
         plan = "\n".join(line for (line,) in postgres.execute(f"EXPLAIN {sql}"))
         within = postgres.execute(f"SELECT max(within_variance) FROM ({sql}) fit").fetchone()
     assert re.search(r"CTE risk_sums\s+-> +Finalize", plan), plan
-    weight, ratio = pl.col("weight"), pl.col("ratio")
+    weight = pl.col("weight")
+    ratio = pl.col("ratio")
     deviation = ratio - (weight * ratio).sum().over("risk") / weight.sum().over("risk")
     close(within, rows.select((weight * deviation**2).sum() / (20 * 1_999)).row(0))
 
@@ -175,11 +184,13 @@ def test_each_dbt_dialect_is_the_query_that_to_sql_gives(dialect):
 
 
 def test_dbt_builds_the_example(tmp_path):
-    if not (dbt := os.environ.get("CREDFRAME_DBT") or shutil.which("dbt")):
+    dbt = os.environ.get("CREDFRAME_DBT") or shutil.which("dbt")
+    if not dbt:
         pytest.skip("install dbt-duckdb, or set CREDFRAME_DBT to its dbt command")
     for folder in "examples", "sql":
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    project, quiet = tmp_path / "examples" / "dbt", {**os.environ, "DO_NOT_TRACK": "1"}
+    project = tmp_path / "examples" / "dbt"
+    quiet = {**os.environ, "DO_NOT_TRACK": "1"}
     for command in "deps", "build":
         done = subprocess.run([dbt, command], cwd=project, env=quiet, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -208,9 +219,12 @@ def test_spark_stays_lazy_and_distributed(spark, capsys):
 
 @pytest.mark.parametrize("name", ["hierarchical", "robust", "semilinear", "chain_ladder"])
 def test_spark_scans_the_input_at_most_four_times(spark, tmp_path, name):
-    model, rows = partial(reserving.chain_ladder, cumulative=False), simulate.triangles(segments=1)
     if name in MODELS:
-        model, rows = partial(MODELS[name].function, **MODELS[name].arguments), EXPERIENCE.filter(line=1)
+        model = partial(MODELS[name].function, **MODELS[name].arguments)
+        rows = EXPERIENCE.filter(line=1)
+    else:
+        model = partial(reserving.chain_ladder, cumulative=False)
+        rows = simulate.triangles(segments=1)
     log = str(tmp_path / "scans")
 
     def counted(batches):
