@@ -1,18 +1,29 @@
-"""The long table from a table of claims and a table of exposure."""
+"""The long table from a table of claims and a table of exposure.
 
-from collections.abc import Mapping
+Throughout, `keys` maps our name of each key to the user's.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import polars as pl
 
 from credframe._arguments import Columns, Duplicates, Frame, choice, names, number
-from credframe._errors import ColumnError, DataError, missing_column, warn
+from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
 from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
+from credframe.notes.note import Kind, Note
 
 Unmatched = Literal["error", "drop", "keep"]
+
+_UNMATCHED = "{count:,} of the claims, with a total of {total:,.2f}, meet no exposure, for example {example}."
+UNMATCHED_LEFT_OUT = Note(Kind.LEFT_OUT, f"{_UNMATCHED} They were left out.")
+UNMATCHED_KEPT = Note(Kind.DOUBT, f"{_UNMATCHED} They were kept, with a weight of zero.")
+
+_CLAIM_COLUMNS = ("claims", "loss", "excess")
+_OWN_COLUMNS = ("weight", *_CLAIM_COLUMNS)
 
 
 @Model(
@@ -68,95 +79,164 @@ def experience(
     """
     choice("duplicates", duplicates, Duplicates)
     choice("unmatched", unmatched, Unmatched)
-    keys = {f"risk_{n}": name for n, name in enumerate(names("risk", risk, required=True))} | (
-        {"period": period} if period else {}
-    )
-    source = open_source(exposure)
-    others = [name for name in source.types or () if name not in (*keys.values(), weight) and duplicates == "error"]
-    carried = {f"other_{n}": name for n, name in enumerate(others)}
-    own = {column.name: column.name for column in vars(experience)["declaration"].columns}
-    if clash := [name for name in (*keys.values(), *others) if name.casefold() in own]:
-        raise ColumnError(f"The result would have two columns named {clash[0]!r}. Rename or drop it in the exposure.")
-    exposed = _exposure(
-        _read(source, keys | {"weight": weight} | carried, "weight").collect(), keys, weight, duplicates
-    )
+    keys = _keys(risk, period)
+    exposure_source = open_source(exposure)
+    other_columns = {}
+    if duplicates == "error":
+        other_columns = _other_columns(exposure_source, used=[*keys.values(), weight])
+    _check_result_names([*keys.values(), *other_columns.values()])
 
-    rows = _read(
-        open_source(claims), keys | ({"period": claim_period} if claim_period else {}) | {"loss": loss}, "loss"
-    )
-    amount = col("loss")
-    counted = amount if cap is None else amount.clip(most=number("cap", cap, above=0))
-    unknown = when(not_finite("loss")).then(1).count()
-    sums = rows.group(
-        "claim_sums", list(keys), claims=ROWS, loss=counted.sum(), excess=(amount - counted).sum(), unknown=unknown
-    ).collect()
-    if count := sums["unknown"].sum():
-        example = _label(sums.filter(pl.col("unknown") > 0), keys)
-        raise DataError(
-            f"{count} of the claims have no finite amount in column {loss!r}, for example {example}. Fill them in."
-        )
-    sums, exposed = _same_types(sums.drop("unknown"), exposed, keys)
-    both = exposed.join(sums, on=list(keys), how="full", coalesce=True).with_columns(pl.col(list(own)).fill_null(0))
-    stray = both.filter(pl.col("claims") > 0, pl.col("weight") == 0)
-    if not stray.is_empty():
-        total = (stray["loss"] + stray["excess"]).sum()
-        found = f"{stray['claims'].sum():,} of the claims, with a total of {total:,.2f}, meet no exposure"
-        found += f", for example {_label(stray, keys)}."
-        if unmatched == "error":
-            raise DataError(f'{found} Add the exposure, or pass unmatched="keep" or unmatched="drop".')
-        warn(f"{found} They were {'left out' if unmatched == 'drop' else 'kept, with a weight of zero'}.")
-        if unmatched == "drop":
-            both = both.join(exposed, on=list(keys), how="semi").with_columns(
-                pl.col("claims", "loss", "excess") * (pl.col("weight") > 0)
-            )
-    result: Frame = source.deliver(PolarsTable(both.sort(list(keys))), keys | own | carried, list(keys))
+    exposure_rows = _read(exposure_source, keys | {"weight": weight} | other_columns, amount="weight").collect()
+    _check_exposure(exposure_rows, keys, weight, duplicates)
+    if duplicates == "sum":
+        exposure_rows = exposure_rows.group_by(list(keys)).sum()
+
+    claim_keys = dict(keys)
+    if claim_period:
+        claim_keys["period"] = claim_period
+    claim_rows = _read(open_source(claims), claim_keys | {"loss": loss}, amount="loss")
+    claim_sums = _sum_claims(claim_rows, keys, loss, cap)
+
+    table = _match(claim_sums, exposure_rows, keys, unmatched).sort(list(keys))
+    their_names = keys | {name: name for name in _OWN_COLUMNS} | other_columns
+    result: Frame = exposure_source.deliver(PolarsTable(table), their_names, list(keys))
     return result
 
 
-def _read(source: Source, columns: Mapping[str, str], amount: str) -> Table:
+def _keys(risk: Columns, period: str | None) -> dict[str, str]:
+    risk_columns = names("risk", risk, required=True)
+    keys = {f"risk_{position}": name for position, name in enumerate(risk_columns)}
+    if period:
+        keys["period"] = period
+    return keys
+
+
+def _other_columns(exposure: Source, used: Sequence[str]) -> dict[str, str]:
+    """The exposure's columns that no argument names, by our names of them."""
+    types = exposure.types or {}
+    others = [name for name in types if name not in used]
+    return {f"other_{position}": name for position, name in enumerate(others)}
+
+
+def _check_result_names(their_names: Sequence[str]) -> None:
+    for name in their_names:
+        if name.casefold() in _OWN_COLUMNS:
+            raise ColumnError(f"The result would have two columns named {name!r}. Rename or drop it in the exposure.")
+
+
+def _read(source: Source, columns: Mapping[str, str], *, amount: str) -> Table:
+    """The columns under our names, once they are checked. `amount` is our name of the one that holds numbers."""
     types = source.types or {}
     for ours, theirs in columns.items():
         if theirs not in types:
-            raise missing_column(theirs, ours.rstrip("_0123456789"), types)
-    if not types[columns[amount]].is_numeric():
-        raise ColumnError(f"Column {columns[amount]!r} holds {types[columns[amount]]}, and {amount}= needs numbers.")
+            argument = ours.rstrip("_0123456789")
+            raise missing_column(theirs, argument, types)
+    their_amount = columns[amount]
+    if not types[their_amount].is_numeric():
+        raise ColumnError(f"Column {their_amount!r} holds {types[their_amount]}, and {amount}= needs numbers.")
     return source.read(columns, [amount])
 
 
-def _label(rows: pl.DataFrame, keys: Mapping[str, str]) -> str:
-    first = rows.sort(list(keys)).row(0, named=True)
-    return ", ".join(f"{theirs} = {'null' if first[ours] is None else first[ours]}" for ours, theirs in keys.items())
+def _example(rows: pl.DataFrame, keys: Mapping[str, str]) -> str:
+    """The keys of the first of the rows, such as `risk = A, period = 2024`."""
+    first_row = rows.sort(list(keys)).row(0, named=True)
+    descriptions = []
+    for ours, theirs in keys.items():
+        value = "null" if first_row[ours] is None else first_row[ours]
+        descriptions.append(f"{theirs} = {value}")
+    return ", ".join(descriptions)
 
 
-def _exposure(rows: pl.DataFrame, keys: Mapping[str, str], weight: str, duplicates: Duplicates) -> pl.DataFrame:
-    faults = {
-        "a missing key": pl.any_horizontal(pl.col(list(keys)).is_null()),
-        f"a missing, negative or infinite value in column {weight!r}": ~(
-            pl.col("weight").is_finite() & (pl.col("weight") >= 0)
-        ).fill_null(False),
-    }
+def _check_exposure(rows: pl.DataFrame, keys: Mapping[str, str], their_weight: str, duplicates: Duplicates) -> None:
+    def refuse(is_wrong: pl.Expr, problem: str) -> None:
+        wrong_rows = rows.filter(is_wrong)
+        if not wrong_rows.is_empty():
+            example = _example(wrong_rows, keys)
+            raise DataError(f"{wrong_rows.height} of the exposure's rows have {problem}, for example {example}.")
+
+    lacks_a_key = pl.any_horizontal(pl.col(list(keys)).is_null())
+    refuse(lacks_a_key, "a missing key")
+
+    weight = pl.col("weight")
+    has_valid_weight = (weight.is_finite() & (weight >= 0)).fill_null(False)
+    refuse(~has_valid_weight, f"a missing, negative or infinite value in column {their_weight!r}")
+
     if duplicates == "error":
-        faults['the same keys as another (duplicates="sum" adds them up)'] = pl.struct(list(keys)).is_duplicated()
-    for problem, broken in faults.items():
-        if not (wrong := rows.filter(broken)).is_empty():
-            raise DataError(f"{wrong.height} of the exposure's rows have {problem}, for example {_label(wrong, keys)}.")
-    return rows.group_by(list(keys)).sum() if duplicates == "sum" else rows
+        is_repeated = pl.struct(list(keys)).is_duplicated()
+        refuse(is_repeated, 'the same keys as another (duplicates="sum" adds them up)')
 
 
-def _same_types(
-    sums: pl.DataFrame, exposed: pl.DataFrame, keys: Mapping[str, str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _sum_claims(claims: Table, keys: Mapping[str, str], their_loss: str, cap: float | None) -> pl.DataFrame:
+    """The number of claims, their loss and their excess, for each risk and period that has any."""
+    amount = col("loss")
+    capped_amount = amount
+    if cap is not None:
+        capped_amount = amount.clip(most=number("cap", cap, above=0))
+    sums = claims.group(
+        "claim_sums",
+        list(keys),
+        claims=ROWS,
+        loss=capped_amount.sum(),
+        excess=(amount - capped_amount).sum(),
+        unknown=when(not_finite("loss")).then(1).count(),
+    ).collect()
+
+    unknown_amounts = sums["unknown"].sum()
+    if unknown_amounts:
+        example = _example(sums.filter(pl.col("unknown") > 0), keys)
+        raise DataError(
+            f"{unknown_amounts} of the claims have no finite amount in column {their_loss!r}, for example {example}. "
+            "Fill them in."
+        )
+    return sums.drop("unknown")
+
+
+def _match(
+    claim_sums: pl.DataFrame, exposure: pl.DataFrame, keys: Mapping[str, str], unmatched: Unmatched
+) -> pl.DataFrame:
+    """The exposure with its claims beside it."""
+    key_names = list(keys)
+    if "period" in keys and claim_sums["period"].dtype.is_temporal() and exposure["period"].dtype.is_integer():
+        claim_sums = claim_sums.with_columns(pl.col("period").dt.year())
+    for key in key_names:
+        if claim_sums[key].dtype != exposure[key].dtype:
+            common_type = _common_type(claim_sums[key], exposure[key])
+            claim_sums = claim_sums.cast({key: common_type})
+            exposure = exposure.cast({key: common_type})
+    # Several dates may have become one year.
+    claim_sums = claim_sums.group_by(key_names).sum()
+
+    table = exposure.join(claim_sums, on=key_names, how="full", coalesce=True)
+    table = table.with_columns(pl.col(_OWN_COLUMNS).fill_null(0))
+    unmatched_rows = table.filter(pl.col("claims") > 0, pl.col("weight") == 0)
+    if unmatched_rows.is_empty():
+        return table
+
+    _report_unmatched(unmatched_rows, keys, unmatched)
+    if unmatched == "keep":
+        return table
+    # An exposure row with a weight of zero stays, without its claims.
+    table = table.join(exposure, on=key_names, how="semi")
+    return table.with_columns(pl.when(pl.col("weight") > 0).then(pl.col(_CLAIM_COLUMNS)).otherwise(0))
+
+
+def _common_type(left: pl.Series, right: pl.Series) -> pl.DataType:
     """Keys of two kinds are compared as text, so that 7 never meets 007."""
-    for key in keys:
-        if key == "period" and sums[key].dtype.is_temporal() and exposed[key].dtype.is_integer():
-            sums = sums.with_columns(pl.col(key).dt.year())
-        left, right = sums[key].dtype, exposed[key].dtype
-        if left != right:
-            alike = (left.is_numeric() and right.is_numeric()) or (left.is_temporal() and right.is_temporal())
-            common = (
-                pl.concat([sums.select(key).clear(), exposed.select(key).clear()], how="vertical_relaxed")[key].dtype
-                if alike
-                else pl.String
-            )
-            sums, exposed = sums.cast({key: common}), exposed.cast({key: common})
-    return sums.group_by(list(keys)).sum(), exposed
+    both_numbers = left.dtype.is_numeric() and right.dtype.is_numeric()
+    both_times = left.dtype.is_temporal() and right.dtype.is_temporal()
+    if not both_numbers and not both_times:
+        return pl.String()
+    # Stacking the two columns, emptied, makes Polars choose a type that holds both.
+    stacked = pl.concat([left.clear().to_frame(), right.clear().to_frame()], how="vertical_relaxed")
+    return stacked.to_series().dtype
+
+
+def _report_unmatched(rows: pl.DataFrame, keys: Mapping[str, str], unmatched: Unmatched) -> None:
+    count = rows["claims"].sum()
+    total = (rows["loss"] + rows["excess"]).sum()
+    example = _example(rows, keys)
+    if unmatched == "error":
+        finding = _UNMATCHED.format(count=count, total=total, example=example)
+        raise DataError(f'{finding} Add the exposure, or pass unmatched="keep" or unmatched="drop".')
+    note = UNMATCHED_LEFT_OUT if unmatched == "drop" else UNMATCHED_KEPT
+    note.warn(count=count, total=total, example=example)

@@ -1,23 +1,37 @@
-"""A triangle from one row a payment."""
+"""A triangle from one row a payment. Time is counted in months since the year 0."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+import datetime
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import polars as pl
 
 from credframe._arguments import Columns, Frame, choice, names, numbered
-from credframe._errors import ColumnError, CredframeError, DataError, missing_column, warn
-from credframe._rules import not_finite
+from credframe._errors import ColumnError, CredframeError, DataError
 from credframe.calendars.valuation import Valuation, last_day, valuation_day
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Eager, Model
-from credframe.engines import ROWS, PolarsTable, Source, col, lit, open_source, when
+from credframe.engines import PolarsTable, open_source
+from credframe.extracts._payments import Payments, month_of
+from credframe.notes.note import Kind, Note
 from credframe.results.layout import labelled
 
 Grain = Literal["year", "quarter", "month"]
-_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+
+_INCOMPLETE_PERIOD = (
+    "before the end of that {grain}. Unless it is complete, the reserves will be too low: "
+    "pass an earlier valuation=, or a finer development_grain=."
+)
+PAYMENTS_END_EARLY = Note(Kind.DOUBT, "The payments end in {year}-{month:02}, " + _INCOMPLETE_PERIOD)
+VALUATION_IS_EARLY = Note(Kind.DOUBT, "The valuation is in {year}-{month:02}, " + _INCOMPLETE_PERIOD)
+
 MOST_CELLS = 50_000_000
-_START, _END = pl.col("start"), pl.col("end")
+_MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
+
+_START = pl.col("start")
+"""The first month of a cell's origin."""
+_END = pl.col("end")
+"""The first month after a cell's development."""
 
 
 @Model(
@@ -59,96 +73,108 @@ def triangle(
     >>> extracts.triangle(paid).rows()
     [(2023, 12, 7.0), (2023, 24, 3.0)]
     """
+    development_grain = development_grain or grain
     choice("grain", grain, Grain)
-    choice("development_grain", development_grain or grain, Grain)
-    length, step = _MONTHS[grain], _MONTHS[development_grain or grain]
-    if step > length:
+    choice("development_grain", development_grain, Grain)
+    if _MONTHS_IN[development_grain] > _MONTHS_IN[grain]:
         raise CredframeError("development_grain= cannot be longer than grain=.")
-    source, segment = open_source(transactions), numbered("segment", names("by", by))
-    if clash := [name for name in segment.values() if name.casefold() in ("origin", "development", "loss")]:
-        raise ColumnError(f"The result would have two columns named {clash[0]!r}. Rename that column in the input.")
-    day = None if valuation is None else valuation_day(valuation)
-    sums = _monthly_sums(source, segment | {"accident": origin, "paid_on": date, "loss": loss}, day, length, step)
-    last = sums.select(_END.max()).item() if day is None else day.year * 12 + day.month - 1
-    if (short := step - 1 - last % step) or (day and day != last_day(day.year, day.month)):
-        warn(
-            f"The {'payments end' if day is None else 'valuation is'} in {last // 12}-{last % 12 + 1:02}, "
-            "before the end of that "
-            f"{development_grain or grain}. Unless it is complete, the reserves will be too low: pass an "
-            "earlier valuation=, or a finer development_grain=."
-        )
-    cells = sums.group_by(*segment, start=_START // length * length, end=_END // step * step + step).agg(pl.sum("loss"))
-    first = cells.group_by(list(segment)).agg(_START.min()) if segment else cells.select(_START.min())
-    starts = first.with_columns(start=pl.int_ranges(_START, cells.select(_START.max()).item() + 1, length)).explode(
-        "start"
+    source = open_source(transactions)
+    segment = numbered("segment", names("by", by))
+    _check_result_names(segment.values())
+    valuation_date = None if valuation is None else valuation_day(valuation)
+
+    payments = Payments(
+        source,
+        segment,
+        origin=origin,
+        date=date,
+        loss=loss,
+        origin_may_be_year=grain == "year",
+        date_may_be_year=development_grain == "year",
     )
-    if (size := starts.select(((last + short + 1 - _START) // step).sum()).item()) > MOST_CELLS:
+    monthly_sums = payments.monthly_sums(valuation_date)
+    last_month = _last_month(monthly_sums, valuation_date)
+    _warn_of_incomplete_period(last_month, valuation_date, development_grain)
+    table = _lay_out(monthly_sums, list(segment), last_month, grain, development_grain)
+
+    keys = segment | {"origin": "origin", "development": "development"}
+    their_names = keys | {"amount": "loss"}
+    result: Frame = source.deliver(PolarsTable(table), their_names, list(keys))
+    return labelled(result, vars(triangle)["declaration"], list(segment), their_names.values())
+
+
+def _check_result_names(segment_names: Iterable[str]) -> None:
+    for name in segment_names:
+        if name.casefold() in ("origin", "development", "loss"):
+            raise ColumnError(f"The result would have two columns named {name!r}. Rename that column in the input.")
+
+
+def _last_month(monthly_sums: pl.DataFrame, valuation: datetime.date | None) -> int:
+    """The month of the valuation, or else that of the last payment."""
+    if valuation is not None:
+        return month_of(valuation)
+    month: int = monthly_sums.select(pl.max("payment_month")).item()
+    return month
+
+
+def _warn_of_incomplete_period(last_month: int, valuation: datetime.date | None, development_grain: Grain) -> None:
+    year, months_into_year = divmod(last_month, 12)
+    month = months_into_year + 1
+    month_ends_period = month % _MONTHS_IN[development_grain] == 0
+    if valuation is None:
+        if not month_ends_period:
+            PAYMENTS_END_EARLY.warn(year=year, month=month, grain=development_grain)
+    elif not month_ends_period or valuation != last_day(year, month):
+        VALUATION_IS_EARLY.warn(year=year, month=month, grain=development_grain)
+
+
+def _lay_out(
+    monthly_sums: pl.DataFrame, segment: Sequence[str], last_month: int, grain: Grain, development_grain: Grain
+) -> pl.DataFrame:
+    """Every cell of every triangle, in order, with the `amount` that was paid in it."""
+    origin_length = _MONTHS_IN[grain]
+    step = _MONTHS_IN[development_grain]
+    start_of_origin = pl.col("origin_month") // origin_length * origin_length
+    end_of_development = (pl.col("payment_month") // step + 1) * step
+    paid_cells = monthly_sums.group_by(*segment, start=start_of_origin, end=end_of_development).agg(pl.sum("loss"))
+
+    origins = _all_origins(paid_cells, segment, origin_length)
+    last_end = (last_month // step + 1) * step
+    cells = _all_cells(origins, last_end, step)
+
+    table = cells.join(paid_cells, on=cells.columns, how="left").select(
+        *segment, origin=_origin_label(grain), development=_END - _START, amount=pl.col("loss").fill_null(0)
+    )
+    return table.sort(table.columns)
+
+
+def _all_origins(paid_cells: pl.DataFrame, segment: Sequence[str], origin_length: int) -> pl.DataFrame:
+    """Each triangle's origins run from its own first to the last of any triangle."""
+    first_start = _START.min()
+    first_origins = paid_cells.group_by(segment).agg(first_start) if segment else paid_cells.select(first_start)
+    last_start = paid_cells.select(_START.max()).item()
+    starts = pl.int_ranges(_START, last_start + 1, origin_length)
+    return first_origins.with_columns(start=starts).explode("start")
+
+
+def _all_cells(origins: pl.DataFrame, last_end: int, step: int) -> pl.DataFrame:
+    cells_of_origin = (last_end - _START) // step
+    cell_count = origins.select(cells_of_origin.sum()).item()
+    if cell_count > MOST_CELLS:
         raise DataError(
-            f"The triangle would have {size:,} cells, and the limit is {MOST_CELLS:,}. Check the earliest and "
-            "latest dates."
+            f"The triangle would have {cell_count:,} cells, and the limit is {MOST_CELLS:,}. "
+            "Check the earliest and latest dates."
         )
-    grid = starts.with_columns(end=pl.int_ranges(_START + step, last + short + 2, step)).explode("end")
-    year, month = _START // 12, _START % 12
-    label = {
-        "year": year,
-        "quarter": pl.format("{}Q{}", year, month // 3 + 1),
-        "month": pl.date(year, month + 1, 1).dt.strftime("%Y-%m"),
-    }
-    table = grid.join(cells, on=grid.columns, how="left").select(
-        *segment, origin=label[grain], development=_END - _START, amount=pl.col("loss").fill_null(0)
-    )
-    public = segment | {"origin": "origin", "development": "development", "amount": "loss"}
-    result: Frame = source.deliver(PolarsTable(table.sort(table.columns)), public, list(public)[:-1])
-    return labelled(result, vars(triangle)["declaration"], list(segment), public.values())
+    ends = pl.int_ranges(_START + step, last_end + 1, step)
+    return origins.with_columns(end=ends).explode("end")
 
 
-def _monthly_sums(source: Source, columns: Mapping[str, str], valuation: Any, length: int, step: int) -> pl.DataFrame:
-    """By segment, and by the months `start` of the origin and `end` of the payment."""
-    types, months, days = source.types or {}, {}, {}
-    for ours, theirs in columns.items():
-        argument = {"accident": "origin", "paid_on": "date", "loss": "loss"}.get(ours, "by")
-        if theirs not in types:
-            raise missing_column(theirs, argument, types)
-        if argument in ("origin", "date") and types[theirs] in (pl.Date, pl.Datetime):
-            months[ours], days[ours] = (
-                col(ours).year().cast(int) * 12 + col(ours).month() - 1,
-                col(ours).day().cast(int),
-            )
-        elif (
-            argument in ("origin", "date")
-            and types[theirs].is_integer()
-            and (length if argument == "origin" else step) == 12
-        ):
-            months[ours], days[ours] = (
-                col(ours).cast(int) * 12 + 11 * (argument == "date"),
-                lit(31 if argument == "date" else 1),
-            )
-        elif argument != "by" and not (argument == "loss" and types[theirs].is_numeric()):
-            wanted = "numbers" if argument == "loss" else "dates"
-            raise ColumnError(f"Column {theirs!r} holds {types[theirs]}, and {argument}= needs {wanted}. Cast it.")
-    segment, start, end = list(columns)[:-3], col("start"), col("end")
-    rows = source.read(columns, ["loss"]).derive("months", start=months["accident"], end=months["paid_on"])
-    if valuation:
-        cut = (valuation.year * 12 + valuation.month - 1) * 32 + valuation.day
-        rows = rows.where((end * 32 + days["paid_on"] <= cut).fill_null(True))
-    early = when(end * 32 + days["paid_on"] < start * 32 + days["accident"]).then(1).count()
-    sums = rows.group(
-        "monthly_sums", [*segment, "start", "end"], loss=col("loss").sum(), row_count=ROWS, early=early,
-        unknown=when(not_finite("loss")).then(1).count(), example=col("paid_on").min(),
-    ).collect()  # fmt: skip
-    faults = {
-        f"no value in column {columns[theirs]!r}": pl.col(ours).is_null() * pl.col("row_count")
-        for ours, theirs in zip([*segment, "start", "end"], columns, strict=False)
-    }
-    faults[f"no finite amount in column {columns['loss']!r}"] = pl.col("unknown")
-    faults[f"a {columns['paid_on']!r} before their {columns['accident']!r}"] = pl.col("early")
-    faults["a year that has not four digits"] = ((_START < 12_000) | (_END >= 120_000)) * pl.col("row_count")
-    for problem, count in faults.items():
-        if not (wrong := sums.with_columns(count=count).filter(pl.col("count") > 0)).is_empty():
-            example = "".join(
-                f", such as one in the month of {day}" for day in wrong["example"].drop_nulls().sort()[:1]
-            )
-            raise DataError(f"{wrong['count'].sum():,} of the payments have {problem}{example}. Correct them.")
-    if sums.is_empty():
-        raise DataError("There are no payments" + " up to the valuation" * bool(valuation) + ".")
-    return sums.cast({"start": pl.Int64, "end": pl.Int64})
+def _origin_label(grain: Grain) -> pl.Expr:
+    """Such as 2024, 2024Q1 or 2024-03."""
+    year = _START // 12
+    months_into_year = _START % 12
+    if grain == "year":
+        return year
+    if grain == "quarter":
+        return pl.format("{}Q{}", year, months_into_year // 3 + 1)
+    return pl.date(year, months_into_year + 1, 1).dt.strftime("%Y-%m")

@@ -1,0 +1,138 @@
+"""Checking payments, and adding them up by month in their own engine. Months are counted since the year 0."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from credframe._errors import ColumnError, DataError, missing_column
+from credframe._rules import not_finite
+from credframe.calendars.periods import day_in, month_index
+from credframe.engines import ROWS, Expr, Source, col, lit, when
+
+_MORE_DAYS_THAN_A_MONTH = 32
+"""`month * 32 + day` puts dates in order."""
+
+_FIRST_MONTH_OF_YEAR_1000 = 1_000 * 12
+_FIRST_MONTH_OF_YEAR_10000 = 10_000 * 12
+
+
+def month_of(day: datetime.date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+@dataclass(frozen=True)
+class _MonthAndDay:
+    month: Expr
+    day: Expr
+    """The day of the month."""
+
+
+@dataclass(frozen=True)
+class Payments:
+    """A table with one row a payment. `origin`, `date` and `loss` are the user's names of its columns."""
+
+    source: Source
+    segment: Mapping[str, str]
+    """The user's name of each column that names a triangle, by our name of it."""
+    origin: str
+    date: str
+    loss: str
+    origin_may_be_year: bool
+    """Whether a whole number may stand for the date, as it may where the triangle counts in years."""
+    date_may_be_year: bool
+
+    def monthly_sums(self, valuation: datetime.date | None) -> pl.DataFrame:
+        """The `loss` that was paid up to the valuation, by segment, `origin_month` and `payment_month`."""
+        self._check_columns()
+        origin = self._origin_dates()
+        payment = self._payment_dates()
+        columns = {**self.segment, "accident": self.origin, "paid_on": self.date, "loss": self.loss}
+        rows = self.source.read(columns, ["loss"])
+        rows = rows.derive("months", origin_month=origin.month, payment_month=payment.month)
+
+        origin_time = col("origin_month") * _MORE_DAYS_THAN_A_MONTH + origin.day
+        payment_time = col("payment_month") * _MORE_DAYS_THAN_A_MONTH + payment.day
+        if valuation is not None:
+            valuation_time = month_of(valuation) * _MORE_DAYS_THAN_A_MONTH + valuation.day
+            # A payment without a date stays, so that it is reported.
+            rows = rows.where((payment_time <= valuation_time).fill_null(True))
+
+        sums = rows.group(
+            "monthly_sums",
+            [*self.segment, "origin_month", "payment_month"],
+            loss=col("loss").sum(),
+            row_count=ROWS,
+            paid_before_origin=when(payment_time < origin_time).then(1).count(),
+            without_amount=when(not_finite("loss")).then(1).count(),
+            first_date=col("paid_on").min(),
+        ).collect()
+        self._check_payments(sums)
+        if sums.is_empty() and valuation is not None:
+            raise DataError("There are no payments up to the valuation.")
+        if sums.is_empty():
+            raise DataError("There are no payments.")
+        return sums.cast({"origin_month": pl.Int64, "payment_month": pl.Int64})
+
+    def _type_of(self, column: str, argument: str) -> pl.DataType:
+        """The column's type. A column that is not there is refused."""
+        types = self.source.types or {}
+        if column not in types:
+            raise missing_column(column, argument, types)
+        return types[column]
+
+    def _check_columns(self) -> None:
+        for column in self.segment.values():
+            self._type_of(column, "by")
+        self._check_dates(self.origin, "origin", may_be_year=self.origin_may_be_year)
+        self._check_dates(self.date, "date", may_be_year=self.date_may_be_year)
+        loss_type = self._type_of(self.loss, "loss")
+        if not loss_type.is_numeric():
+            raise ColumnError(f"Column {self.loss!r} holds {loss_type}, and loss= needs numbers. Cast it.")
+
+    def _check_dates(self, column: str, argument: str, *, may_be_year: bool) -> None:
+        dtype = self._type_of(column, argument)
+        holds_dates = dtype in (pl.Date, pl.Datetime)
+        holds_years = may_be_year and dtype.is_integer()
+        if not holds_dates and not holds_years:
+            raise ColumnError(f"Column {column!r} holds {dtype}, and {argument}= needs dates. Cast it.")
+
+    def _origin_dates(self) -> _MonthAndDay:
+        """A year stands for its first day."""
+        dtype = self._type_of(self.origin, "origin")
+        if dtype.is_integer():
+            january = col("accident").cast(int) * 12
+            return _MonthAndDay(january, day=lit(1))
+        return _MonthAndDay(month_index("accident", dtype), day_in("accident", dtype))
+
+    def _payment_dates(self) -> _MonthAndDay:
+        """A year stands for its last day."""
+        dtype = self._type_of(self.date, "date")
+        if dtype.is_integer():
+            december = col("paid_on").cast(int) * 12 + 11
+            return _MonthAndDay(december, day=lit(31))
+        return _MonthAndDay(month_index("paid_on", dtype), day_in("paid_on", dtype))
+
+    def _check_payments(self, sums: pl.DataFrame) -> None:
+        keys = {**self.segment, "origin_month": self.origin, "payment_month": self.date}
+        for ours, theirs in keys.items():
+            _refuse(sums.filter(pl.col(ours).is_null()), "row_count", f"no value in column {theirs!r}")
+        _refuse(sums, "without_amount", f"no finite amount in column {self.loss!r}")
+        _refuse(sums, "paid_before_origin", f"a {self.date!r} before their {self.origin!r}")
+
+        is_too_early = pl.col("origin_month") < _FIRST_MONTH_OF_YEAR_1000
+        is_too_late = pl.col("payment_month") >= _FIRST_MONTH_OF_YEAR_10000
+        _refuse(sums.filter(is_too_early | is_too_late), "row_count", "a year that has not four digits")
+
+
+def _refuse(sums: pl.DataFrame, count_column: str, problem: str) -> None:
+    """Stop if that column counts any payments. `problem` completes "3 of the payments have ..."."""
+    wrong_months = sums.filter(pl.col(count_column) > 0)
+    if wrong_months.is_empty():
+        return
+    finding = f"{wrong_months[count_column].sum():,} of the payments have {problem}"
+    dates = wrong_months["first_date"].drop_nulls().sort()
+    if dates.is_empty():
+        raise DataError(f"{finding}. Correct them.")
+    raise DataError(f"{finding}, such as one in the month of {dates[0]}. Correct them.")
