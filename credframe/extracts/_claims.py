@@ -12,9 +12,10 @@ from credframe._arguments import Columns, Duplicates, Frame, choice, names, numb
 from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
 from credframe.declarations.columns import EXPOSURE, Column
-from credframe.declarations.model import Eager, Model
+from credframe.declarations.model import Eager, Model, model_of
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
 from credframe.notes.note import Kind, Note
+from credframe.results.delivery import recorded
 
 Unmatched = Literal["error", "drop", "keep"]
 
@@ -100,7 +101,13 @@ def experience(
     table = _match(claim_sums, exposure_rows, keys, unmatched).sort(list(keys))
     their_names = keys | {name: name for name in _OWN_COLUMNS} | other_columns
     result: Frame = exposure_source.deliver(PolarsTable(table), their_names, list(keys))
-    return result
+    return recorded(
+        result,
+        model_of(experience),
+        their_names.values(),
+        keys=list(keys.values()),
+        columns_read={"weight": weight, "loss": loss},
+    )
 
 
 def _keys(risk: Columns, period: str | None) -> dict[str, str]:

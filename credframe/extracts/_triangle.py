@@ -10,11 +10,11 @@ from credframe._arguments import Columns, Frame, choice, names, numbered
 from credframe._errors import ColumnError, CredframeError, DataError
 from credframe.calendars.valuation import Valuation, last_day, valuation_day
 from credframe.declarations.columns import Column
-from credframe.declarations.model import Eager, Model
+from credframe.declarations.model import Eager, Model, model_of
 from credframe.engines import PolarsTable, open_source
 from credframe.extracts._payments import Payments, month_of
 from credframe.notes.note import Kind, Note
-from credframe.results.layout import labelled
+from credframe.results.delivery import recorded
 
 Grain = Literal["year", "quarter", "month"]
 
@@ -100,7 +100,14 @@ def triangle(
     keys = segment | {"origin": "origin", "development": "development"}
     their_names = keys | {"amount": "loss"}
     result: Frame = source.deliver(PolarsTable(table), their_names, list(keys))
-    return labelled(result, vars(triangle)["declaration"], list(segment), their_names.values())
+    return recorded(
+        result,
+        model_of(triangle),
+        their_names.values(),
+        keys=list(keys.values()),
+        segment=list(segment.values()),
+        columns_read={"origin": origin, "date": date, "loss": loss},
+    )
 
 
 def _check_result_names(segment_names: Iterable[str]) -> None:

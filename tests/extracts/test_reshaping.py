@@ -6,6 +6,7 @@ from engines import relation
 from support import close, hachemeister
 
 from credframe import ColumnError, CredibilityWarning, DataError, extracts
+from credframe.declarations.record import record_of
 
 CLAIMS = pl.DataFrame({"risk": list("AAABC"), "period": [1, 1, 2, 2, 1], "loss": [10, 500, 20, 7, 3]})
 EXPOSURE = pl.DataFrame({"risk": list("AABB"), "period": [1, 2, 1, 2], "weight": [5, 6, 7, 0], "manual": 1.5})
@@ -53,6 +54,21 @@ def test_every_wisconsin_claim_is_matched_or_reported(public_data):
     assert (table["claims"].sum(), table["loss"].max() < 12e6) == (claims.height, True)
     assert table.filter(pl.col("weight") > 0).height == policies.height
     close(table["loss"].sum() + table["excess"].sum(), claims["Claim"].sum())
+
+
+def test_an_experience_table_says_what_it_is():
+    record = record_of(extracts.experience(CLAIMS.head(3), EXPOSURE, cap=100))
+    assert record.model == "extracts.experience"
+    assert record.keys == ["risk", "period"]
+    assert record.settings == {"cap": 100}
+
+
+def test_a_triangle_says_what_it_is():
+    payments = pl.DataFrame({"line": "motor", "origin": 2023, "date": [2023, 2024], "loss": [7, 3]})
+    record = record_of(extracts.triangle(payments, by="line"))
+    assert record.model == "extracts.triangle"
+    assert record.keys == ["line", "origin", "development"]
+    assert record.segment == ["line"]
 
 
 def test_actuars_wide_layout():
