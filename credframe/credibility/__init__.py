@@ -10,7 +10,7 @@ from credframe.credibility._esscher import esscher
 from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._limited_fluctuation import limited_fluctuation
 from credframe.credibility._loaded import loaded
-from credframe.credibility._multidimensional import multidimensional
+from credframe.credibility._multidimensional.model import multidimensional
 from credframe.credibility._multiplicative.model import multiplicative
 from credframe.credibility._recursive.model import recursive
 from credframe.credibility._recursive.random_walk import random_walk

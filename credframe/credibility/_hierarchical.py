@@ -20,13 +20,28 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError
 from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column, variance
+from credframe.declarations.exhibits import Check, Result
 from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
+from credframe.engines import col
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, blend_check, experience_amounts, with_load
 from credframe.stages import estimators as bs
 from credframe.stages import legacy
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
+
+
+def _parent_check(result: Result) -> Check | None:
+    """A risk's premium blends its own experience with its parent's premium."""
+    if len(result.layout.subjects("{}_variance")) == 1:
+        return blend_check(result)
+    upper_levels = [key for key in result.layout.keys if result.has(f"{key}_premium")]
+    if len(upper_levels) != len(result.layout.subjects("{}_variance")) - 1:
+        return None
+    z = col("z")
+    parent_premium = col(f"{upper_levels[-1]}_premium")
+    return Check("premium", z * with_load(result, col("individual")) + (1 - z) * parent_premium)
 
 
 @Model(
@@ -38,11 +53,15 @@ from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
         *BLEND,
         *INTERVAL,
         *LARGE_LOSSES,
-        variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
-        Column("{}_z", "The credibility factor of the risk's {}.", "share", optional=True),
-        Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True),
+        variance("{}_variance", "How much true means differ by {}, beyond the rest of the model.", comes_with="{}"),
+        Column("{}_z", "The credibility factor of the risk's {}.", "share", optional=True, comes_with="{}_premium"),
+        Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True, comes_with="{}_z"),
     ],
     eager=replace(bs.ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    check=_parent_check,
+    amounts=experience_amounts,
     reads={"levels": "text key"},
     macro=Macro(switch=ColumnList("levels", "level", lengths=[1, 2, 3, 4], are_keys=True)),
 )

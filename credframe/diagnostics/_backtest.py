@@ -28,10 +28,11 @@ from credframe.calendars import periods as calendar
 from credframe.declarations.columns import EXPOSURE, PERIODS, Column
 from credframe.declarations.model import Eager, Model, UsualModels
 from credframe.diagnostics._deviance import unit_deviance
+from credframe.diagnostics._exhibits import BACKTEST_CHARTS, backtest_doubts, best_model
 from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars.table import pick
 from credframe.pricing import price
-from credframe.results.layout import in_memory
+from credframe.results.reading import in_memory
 from credframe.stages import legacy
 from credframe.stages.experience import Experience
 
@@ -67,6 +68,10 @@ def _usual_models(given: Collection[str]) -> list[str]:
             "deviance", "With power=: the total deviance, which then sets the rank.", rank=1, optional=True, late=True
         ),
     ],
+    own_keys=["model"],
+    headline=best_model,
+    charts=BACKTEST_CHARTS,
+    doubts=backtest_doubts,
     eager=Eager("A back-test"),
     usual_models=UsualModels(
         _usual_models, "buhlmann-straub and robust", own_arguments=["levels", "factors", "terms", "bands", "fixed"]

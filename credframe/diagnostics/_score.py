@@ -10,6 +10,7 @@ from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
 from credframe.diagnostics._deviance import unit_deviance
+from credframe.diagnostics._exhibits import LIFT_CHARTS, gini_index
 from credframe.engines import ROWS, Table, col, lit, when
 from credframe.engines.expressions import cov
 from credframe.notes.phrases import NO_NOTE, counted, joined, message_if
@@ -33,6 +34,7 @@ _PREMIUM = col("premium")
         ),
         Column("balance", "Premiums over losses.", rank=2),
     ],
+    headline=gini_index,
     reads=_READS,
 )
 def score(
@@ -104,7 +106,8 @@ def score(
         Column("before", "Its share of the losses, over its share of the manual premium.", rank=2),
         Column("after", "Its share of the losses, over its share of the premium. Best near 1.", rank=0),
     ],
-    charts=("lift",),
+    own_keys=["group"],
+    charts=LIFT_CHARTS,
     reads=_READS,
 )
 def lift(

@@ -14,11 +14,13 @@ from credframe._arguments import (
     choice,
     number,
 )
+from credframe.credibility._recursive.exhibits import running_amounts
 from credframe.credibility._recursive.recursion import Motion, recurse
 from credframe.credibility._recursive.segments import with_parameters
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium, spread_in_words
 from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, Z
 
@@ -41,6 +43,10 @@ from credframe.stages.estimators import BETWEEN, Z
         Column("period_months", "The length of a dated period.", "count", optional=True),
     ],
     eager=Eager("The recursion", "Run it in Python, or use buhlmann_straub or regression."),
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    parameters_in_words=spread_in_words,
+    amounts=running_amounts,
     reads={"period": "period"},
 )
 def recursive(

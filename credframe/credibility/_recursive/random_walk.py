@@ -7,6 +7,7 @@ import polars as pl
 
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period, WithinVariance
 from credframe.algebra.formulas import divide
+from credframe.credibility._recursive.exhibits import running_amounts, walk_in_words
 from credframe.credibility._recursive.histories import Histories
 from credframe.credibility._recursive.recursion import Motion, recurse
 from credframe.declarations.columns import COMMON, INTERVAL, Column, variance
@@ -14,6 +15,7 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.notes.estimates import truncated
 from credframe.notes.phrases import joined, message_if
+from credframe.results.premiums import PREMIUM_CHARTS, average_premium
 from credframe.stages import estimators as bs
 from credframe.stages import legacy
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN
@@ -36,6 +38,10 @@ _STEP = col("step_variance")
         Column("period_months", "The length of a dated period.", "count", optional=True),
     ],
     eager=Eager("The recursion", "Run it in Python, or use buhlmann_straub or regression."),
+    headline=average_premium,
+    charts=PREMIUM_CHARTS,
+    parameters_in_words=walk_in_words,
+    amounts=running_amounts,
     reads={"period": "period"},
 )
 def random_walk(

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice
 from credframe.credibility._regression import diagonal
+from credframe.credibility._regression.exhibits import LINE_CHARTS, line_amounts, line_check
 from credframe.credibility._regression.lines import fit_lines
 from credframe.credibility._regression.parameters import find_structure, find_variances, parameter_names, read_known
 from credframe.credibility._regression.points import Regressors, read_experience
@@ -14,6 +15,7 @@ from credframe.declarations.columns import COMMON, COVARIANCE, INTERVAL, Column,
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table
+from credframe.results.premiums import average_premium
 from credframe.stages.experience import RATIO
 
 Method = Literal["diagonal", "barycenter", "hachemeister"]
@@ -30,21 +32,31 @@ Method = Literal["diagonal", "barycenter", "hachemeister"]
             replace(column, parameter=False) if column.name in ("collective", "between_variance") else column
             for column in COMMON
         ),
-        Column("at_{}", "The value of {} that is priced.", "time"),
+        Column("at_{}", "The value of {} that is priced.", "time", comes_with="{}_slope"),
         Column("intercept", "The credibility line where every regressor is 0."),
-        Column("{}_slope", "The credibility line's change for each unit of {}."),
+        Column("{}_slope", "The credibility line's change for each unit of {}.", comes_with="collective_{}_slope"),
         Column("individual_intercept", "The risk's own line where every regressor is 0."),
-        Column("individual_{}_slope", "The risk's own change for each unit of {}."),
+        Column("individual_{}_slope", "The risk's own change for each unit of {}.", comes_with="{}_slope"),
         Column("collective_intercept", "The portfolio's line where every regressor is 0.", parameter=True),
-        Column("collective_{}_slope", "The portfolio's change for each unit of {}.", parameter=True),
+        Column(
+            "collective_{}_slope", "The portfolio's change for each unit of {}.", parameter=True, comes_with="{}_centre"
+        ),
         variance("level_variance", "How much the risks' true levels differ at the portfolio's centre."),
-        variance("{}_slope_variance", "How much the risks' true slopes in {} differ."),
+        variance("{}_slope_variance", "How much the risks' true slopes in {} differ.", comes_with="{}_centre"),
         COVARIANCE,
         *INTERVAL,
-        Column("{}_centre", "The weighted mean of {}, at which the level is measured.", parameter=True),
+        Column(
+            "{}_centre",
+            "The weighted mean of {}, at which the level is measured.",
+            parameter=True,
+            comes_with="collective_{}_slope",
+        ),
         Column("{}_tilt", "The part of one regressor that an earlier one explains: {}.", parameter=True, optional=True),
     ],
-    charts=("regression_lines",),
+    headline=average_premium,
+    charts=LINE_CHARTS,
+    check=line_check,
+    amounts=line_amounts,
     eager=Eager(
         "Hachemeister's iteration",
         'Use method="diagonal", or fit in Python and pass structure=.',

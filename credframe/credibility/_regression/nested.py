@@ -12,6 +12,7 @@ from credframe.algebra.matrices import Entry, Matrix, Sheet
 from credframe.algebra.vectors import Evidence, given_covariances, given_vector, passed_up
 from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._regression.diagonal import precisions
+from credframe.credibility._regression.exhibits import LINE_CHARTS, line_amounts, line_check
 from credframe.credibility._regression.lines import FULL, Basis, Lines, fit_lines
 from credframe.credibility._regression.model import regression
 from credframe.credibility._regression.parameters import Structure, parameter_names, read_known, within_structure
@@ -22,6 +23,7 @@ from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
 from credframe.engines import ROWS, Table, col, lit, open_source, when
 from credframe.notes.phrases import joined
+from credframe.results.premiums import average_premium
 from credframe.stages.estimators import SHORTAGE, WITHIN
 from credframe.stages.experience import RATIO
 from credframe.stages.given import GivenParameters
@@ -39,11 +41,14 @@ _OWN = ("level_variance", "{}_slope_variance")
     reference="Sundt (1979) and Norberg (1986)",
     columns=[
         *(column for column in vars(regression)["declaration"].columns if column.name not in (*_OWN, "prior_power")),
-        variance("{}_level_variance", "How much true levels differ by {}, at the portfolio's centre."),
+        variance("{}_level_variance", "How much true levels differ by {}, at the portfolio's centre.", comes_with="{}"),
         variance("{}_slope_variance", "How much true slopes differ, by level and regressor: {}."),
-        Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True),
+        Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True, comes_with="{}_level_variance"),
     ],
-    charts=("regression_lines",),
+    headline=average_premium,
+    charts=LINE_CHARTS,
+    check=line_check,
+    amounts=line_amounts,
     reads={"levels": "text key", "regressors": "number", "period": "period"},
     macro=Macro(switch=ColumnList("levels", "level", lengths=[1, 2, 3, 4], are_keys=True), period_is_time=True),
 )

@@ -11,6 +11,7 @@ from credframe.algebra import matrices as m
 from credframe.algebra.formulas import Moments, any_of, count_if, divide
 from credframe.algebra.matrices import Products, Sheet
 from credframe.algebra.vectors import Evidence, estimate_collective, given_covariances, given_vector
+from credframe.credibility._multidimensional.exhibits import RATIO_CHARTS, average_premiums
 from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
 from credframe.declarations.macro import ColumnList, InputColumn, Macro
 from credframe.declarations.model import Model
@@ -36,17 +37,21 @@ MOST_RATIOS = 7
     reference="Jewell (1973)",
     columns=[
         PERIODS,
-        Column("{}_weight", "The total weight of {}."),
-        Column("{}_individual", "The risk's own mean of {}."),
-        Column("{}_z", "The weight on that mean in the premium of {}.", "share"),
-        Column("{}_collective", "The portfolio's mean of {}.", parameter=True),
-        Column("{}_premium", "The credibility premium of {}.", rank=8),
-        Column("{}_mse", "The mean squared error of the premium of {}.", "variance"),
-        variance("{}_within_variance", "How much one unit of weight varies by chance in {}."),
-        variance("{}_between_variance", "How much the risks' true means of {} differ."),
+        Column("{}_weight", "The total weight of {}.", comes_with="{}_collective"),
+        Column("{}_individual", "The risk's own mean of {}.", comes_with="{}_collective"),
+        Column("{}_z", "The weight on that mean in the premium of {}.", "share", comes_with="{}_collective"),
+        Column("{}_collective", "The portfolio's mean of {}.", parameter=True, comes_with="{}_premium"),
+        Column("{}_premium", "The credibility premium of {}.", rank=8, comes_with="{}_collective"),
+        Column("{}_mse", "The mean squared error of the premium of {}.", "variance", comes_with="{}_collective"),
+        variance(
+            "{}_within_variance", "How much one unit of weight varies by chance in {}.", comes_with="{}_collective"
+        ),
+        variance("{}_between_variance", "How much the risks' true means of {} differ.", comes_with="{}_collective"),
         COVARIANCE,
-        *(replace(column, name=f"{{}}_{column.name}") for column in INTERVAL),
+        *(replace(column, name="{}_" + column.name, comes_with="{}_" + column.comes_with) for column in INTERVAL),
     ],
+    headline=average_premiums,
+    charts=RATIO_CHARTS,
     reads={"ratios": "number", "weights": "number"},
     macro=Macro(columns=[InputColumn("weights", otherwise=1)], switch=ColumnList("ratios", "ratio", lengths=[2, 3])),
 )

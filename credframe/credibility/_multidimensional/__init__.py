@@ -1,0 +1,1 @@
+"""Multidimensional credibility: several ratios of one risk, each of which tells about the others."""
