@@ -1,168 +1,169 @@
-"""Ohlsson's sweeps: each term in turn is a Bühlmann-Straub portfolio, with all the others as its prior."""
+"""Ohlsson's sweeps: each term in turn is fitted with all the others as its prior, until no relativity moves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
+from credframe._errors import DataError
 from credframe.credibility._multiplicative.anderson import Anderson
-from credframe.credibility._multiplicative.runs import Flags, Floats, Runs, share
-from credframe.credibility._multiplicative.variance import between_variance
+from credframe.credibility._multiplicative.cells import Cells
+from credframe.credibility._multiplicative.classes import Classes
+from credframe.credibility._multiplicative.segments import Flags, Floats, Segments, quotient
+from credframe.credibility._multiplicative.step import VarianceModel, update_term
+from credframe.stages.experience import Experience
 
 MOST_SWEEPS = 1000
-_TOLERANCE, _LEAST_RELATIVITY = 1e-10, 1e-12
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Sorted by segment. With a prior, `weight`, `mean` and `squares` are those of the ratios over it."""
-
-    runs: Runs
-    rows: Floats
-    weight: Floats
-    mean: Floats
-    squares: Floats
-    loss: Floats
-    expected: Floats
-    """The weight times the prior."""
-
-
-@dataclass(eq=False)
-class Classes:
-    """A term's classes, sorted by segment, with their latest estimates."""
-
-    label: str
-    factors: frozenset[str]
-    of_cell: NDArray[np.intp]
-    segment: NDArray[Any]
-    fixed: bool
-    given_between: float | None
-    child: "Classes | None" = None
-
-    def __post_init__(self) -> None:
-        self.runs, size = Runs(self.segment), len(self.segment)
-        self.relativity, self.z, self.weight, self.individual, self.rows = np.ones(size), *np.zeros((4, size))
-        self.within, self.between = np.zeros((2, len(self.runs.sizes)))
-        self.lossless: Flags = np.zeros(size, bool)
-        self.counts: Flags | None = None
-        """The cells that its step uses, if not all."""
-
-    def sum(self, values: NDArray[Any]) -> Floats:
-        return np.bincount(self.of_cell, values, len(self.segment)).astype(float, copy=False)
-
-    def descendants(self) -> list["Classes"]:
-        return [self.child, *self.child.descendants()] if self.child else []
-
-    def standard_error(self, power: float) -> Floats:
-        runs, scaled = self.runs, np.where(self.lossless, 0, self.relativity) ** power
-        usual = runs.each(share(runs.sum(self.rows * scaled), runs.sum(self.rows)))
-        squared = share(runs.each(self.within) * self.z * scaled, self.weight * usual)
-        return np.sqrt(np.where(self.z > 0, squared, np.nan if self.fixed else runs.each(self.between)))
+_TOLERANCE = 1e-10
+# Rounding error can keep a slow fit just above the tolerance, so that is eased after so many sweeps.
+_STRICT_SWEEPS = 100
+_EASED_TOLERANCE = 10 * _TOLERANCE
 
 
 class Tariff:
-    def __init__(self, cells: Cells, terms: Sequence[Classes], power: float, within: float | None) -> None:
-        self.cells, self.power, self.given_within = cells, power, within
-        self.terms = sorted(terms, key=lambda term: -len(term.factors))
-        self.losses = cells.runs.sum(cells.loss)
-        self._total, self._raw_squares = cells.weight * cells.mean, cells.squares + cells.weight * cells.mean**2
-        for term in terms:
-            below = [other for other in terms if not other.fixed and other.factors > term.factors]
-            term.child = min(below, key=lambda other: (len(other.factors), -len(other.segment)), default=None)
-            if term.fixed:
-                term.lossless = (
-                    (term.sum(cells.loss) == 0) & (term.sum(cells.rows) > 0) & (self.losses > 0)[term.segment]
-                )
-        # A fixed class without losses has a relativity of 0, so its cells say nothing about the other terms.
-        zeros: Any = sum(term.lossless[term.of_cell].astype(np.int8) for term in terms if term.lossless.any())
-        self._expected = cells.expected * (zeros == 0)
-        for term in terms:
-            term.counts = zeros == term.lossless[term.of_cell] if np.any(zeros) else None
-            term.rows = term.sum(cells.rows if term.counts is None else cells.rows * term.counts)
+    """The cells and the terms of all segments. `solve` leaves its estimates on the terms."""
 
-    def base(self, product: Floats | None = None) -> Floats:
-        """What makes the premiums add up to the losses."""
-        product = self._product() if product is None else product
-        return share(self.losses, self.cells.runs.sum(self._expected * product))
+    def __init__(self, cells: Cells, terms: Sequence[Classes], variance_model: VarianceModel) -> None:
+        self.cells = cells
+        self.terms = terms
+        """In the user's order."""
+        self.variance_model = variance_model
+        self.losses = cells.segments.sum(cells.loss)
+        """Those of each segment."""
+
+        # A term needs the latest z and within variance of its child, so those with more factors come first.
+        self._sweep_order = sorted(terms, key=lambda classes: -len(classes.term.factors))
+        for classes in terms:
+            classes.child = _child_of(classes, terms)
+            if classes.term.is_fixed:
+                classes.is_lossless = self._lacks_losses(classes)
+        self._expected = cells.expected
+        self._set_lossless_cells_aside()
+
+    def _lacks_losses(self, classes: Classes) -> Flags:
+        """Whether a class has rows but no losses, in a segment that has some."""
+        has_no_losses = classes.sum(self.cells.loss) == 0
+        has_rows = classes.sum(self.cells.rows) > 0
+        segment_has_losses = self.losses[classes.segment_ids] > 0
+        lacks_losses: Flags = has_no_losses & has_rows & segment_has_losses
+        return lacks_losses
+
+    def _set_lossless_cells_aside(self) -> None:
+        """A fixed class without losses has a relativity of 0, so its cells say nothing about the other terms."""
+        cells = self.cells
+        with_lossless = [classes for classes in self.terms if classes.is_lossless.any()]
+        if not with_lossless:
+            for classes in self.terms:
+                classes.rows = classes.sum(cells.rows)
+            return
+
+        zeros_in_cell = np.zeros(len(cells.rows), np.int8)
+        for classes in with_lossless:
+            zeros_in_cell[classes.is_lossless[classes.of_cell]] += 1
+        self._expected = np.where(zeros_in_cell == 0, cells.expected, 0.0)
+        for classes in self.terms:
+            own_zeros = np.where(classes.is_lossless[classes.of_cell], 1, 0)
+            is_usable = zeros_in_cell == own_zeros
+            classes.usable_cells = is_usable
+            classes.rows = classes.sum(np.where(is_usable, cells.rows, 0.0))
+
+    def base(self) -> Floats:
+        """Each segment's base, which makes its premiums add up to its losses."""
+        return self._balancing_base(self._product())
+
+    def _balancing_base(self, product: Floats) -> Floats:
+        return quotient(self.losses, self.cells.segments.sum(self._expected * product))
 
     def _product(self) -> Floats:
+        """The product of each cell's relativities."""
         product = np.ones(len(self.cells.rows))
-        for term in self.terms:
-            product *= term.relativity[term.of_cell]
+        for classes in self._sweep_order:
+            product *= classes.cell_relativities()
         return product
 
     def solve(self) -> Flags:
-        """Whether each segment converged."""
-        segment = np.concatenate([term.segment for term in self.terms])
-        order, ends = np.argsort(segment, kind="stable"), np.cumsum([len(term.segment) for term in self.terms])
-        anderson, point = Anderson(Runs(segment), order), np.zeros(len(segment))
-        warm, settled = True, np.zeros(len(self.losses), bool)
+        """Sweep from relativities of 1, and say whether each segment converged.
+
+        The unknowns are the logarithms of all terms' relativities, laid end to end.
+        """
+        segment_ids = np.concatenate([classes.segment_ids for classes in self._sweep_order])
+        segments = Segments(segment_ids)
+        by_segment = np.argsort(segment_ids, kind="stable")
+        anderson = Anderson(segments, by_segment)
+
+        before: Floats = np.zeros(len(segment_ids))
+        converged: Flags = np.zeros(segments.count, bool)
+        warm_start = True
         for sweep in range(MOST_SWEEPS):
-            for term, logs in zip(self.terms, np.split(point, ends[:-1]), strict=True):
-                term.relativity = np.exp(logs)
-            product = self._product()
-            for term in self.terms:
-                product = self._step(term, product, warm=warm)
-            image = np.log(np.concatenate([term.relativity for term in self.terms]))
-            moves = np.abs(np.exp(image) - np.exp(point)) / np.maximum(np.exp(image), 1)
-            settled = anderson.runs.max(moves[order]) < _TOLERANCE * (1 if sweep < 100 else 10)
-            if settled.all() and not warm:
-                break
-            # The variance's equation can have several roots, and the one that counts is found from 1.
-            warm &= not settled.all()
-            point = np.where(settled[segment], point, anderson.next(point, image))
-        return settled
+            after = self._sweep(before, warm_start=warm_start)
+            moves = np.abs(np.exp(after) - np.exp(before)) / np.maximum(np.exp(after), 1)
+            tolerance = _TOLERANCE if sweep < _STRICT_SWEEPS else _EASED_TOLERANCE
+            converged = segments.max(moves[by_segment]) < tolerance
+            if converged.all():
+                if not warm_start:
+                    break
+                # A variance's equation can have several roots, and the one that counts is found from 1. So a
+                # solution has to hold in a sweep that does not start from the last variances.
+                warm_start = False
+            before = np.where(converged[segment_ids], before, anderson.next_start(before, after))
+        return converged
 
-    def _step(self, term: Classes, product: Floats, *, warm: bool) -> Floats:
-        cells, runs, power = self.cells, term.runs, self.power
-        base = self.base(product)
-        rest = others = product / term.relativity[term.of_cell]
-        kept: Any = term.counts
-        for child in term.descendants():  # what a child explains is noise to its parent
-            others = others / child.relativity[child.of_cell]
-            kept = (1 - child.z[child.of_cell]) * (1 if kept is None else kept)
-        scale = 1.0 if power == 1 else others ** (1 - power)
-        scale = scale if kept is None else scale * kept
-        plain = power == 1 and kept is None
-        weights = cells.weight * others if plain else cells.weight * others * scale
-        weight = term.sum(weights)
-        mean = share(term.sum(self._total if plain else self._total * scale), weight)
-        if self.given_within is not None:
-            within = np.full(len(base), self.given_within)
-        elif term.child:
-            within = term.child.within
-        else:
-            within = share(self._squares(term, others, scale, weight, mean), base**power)
-            within = share(within, runs.sum(term.rows) - runs.sum(weight > 0), np.nan)
-        weight, mean = weight * runs.each(base ** (2 - power) * (base > 0)), share(mean, runs.each(base))
-        if term.fixed:
-            z = (weight > 0) * 1.0
-        else:
-            weight, noise = weight * runs.each(~np.isnan(within)), runs.each(np.nan_to_num(within))
-            if term.given_between is None:
-                start = np.where(warm & (term.between > 0), term.between, 1.0)
-                term.between = between_variance(weight, mean, noise, runs, start)
-            else:
-                term.between = np.full(len(base), term.given_between)
-            signal = weight * runs.each(term.between)
-            z = share(signal, signal + noise)
-        centre = share(runs.sum(z * mean), runs.sum(z))
-        centre = np.where(centre > 0, centre, share(runs.sum(weight * mean), runs.sum(weight)))
-        term.z, term.weight, term.within, term.individual = z, weight, within, share(mean, runs.each(centre), 1.0)
-        term.relativity = np.where(term.lossless, 1, np.maximum(1 + z * (term.individual - 1), _LEAST_RELATIVITY))
-        return rest * term.relativity[term.of_cell]
+    def _sweep(self, log_relativities: Floats, *, warm_start: bool) -> Floats:
+        """Start from these logarithms, update each term once, and give the new ones."""
+        start = 0
+        for classes in self._sweep_order:
+            end = start + classes.count
+            classes.relativity = np.exp(log_relativities[start:end])
+            start = end
 
-    def _squares(self, term: Classes, others: Floats, scale: Any, weight: Floats, mean: Floats) -> Floats:
-        """Of the rows about their class's mean, for each segment."""
-        cells, factor = self.cells, scale / others
-        raw = cells.runs.sum(self._raw_squares * factor)
-        squares = raw - term.runs.sum(weight * mean**2)
-        if (squares >= 1e-4 * raw).all():
-            return squares
-        # The subtraction cost too many digits.
-        squares = cells.runs.sum(
-            factor * (cells.squares + cells.weight * (cells.mean - mean[term.of_cell] * others) ** 2)
+        product = self._product()
+        for classes in self._sweep_order:
+            base = self._balancing_base(product)
+            other_terms = product / classes.cell_relativities()
+            update_term(classes, self.cells, base, other_terms, self.variance_model, warm_start=warm_start)
+            product = other_terms * classes.cell_relativities()
+        return np.log(np.concatenate([classes.relativity for classes in self._sweep_order]))
+
+    def terms_without_within_variance(self) -> list[str]:
+        """The labels of the credible terms in which no class of some segment has two rows."""
+        credible = [classes for classes in self._sweep_order if not classes.term.is_fixed]
+        return [classes.term.label for classes in credible if np.isnan(classes.within).any()]
+
+
+def _child_of(parent: Classes, terms: Sequence[Classes]) -> Classes | None:
+    """The credible term that adds the fewest factors to the parent's. Ties go to that with the most classes."""
+    nested = []
+    for classes in terms:
+        if not classes.term.is_fixed and set(classes.term.factors) > set(parent.term.factors):
+            nested.append(classes)
+    return min(nested, key=lambda classes: (len(classes.term.factors), -classes.count), default=None)
+
+
+def solve_or_refuse(tariff: Tariff, experience: Experience, segment_table: pl.DataFrame) -> None:
+    """Solve the tariff. A lone portfolio with too little data is refused, while one segment among many gets a note."""
+    is_lone_portfolio = not experience.segment
+    if is_lone_portfolio and not tariff.losses.any():
+        raise DataError("There are no losses, or no row has a positive weight, so there is no tariff to fit.")
+
+    converged = tariff.solve()
+    if not converged.all():
+        raise _not_converged(experience, segment_table.filter(~converged))
+
+    short_terms = tariff.terms_without_within_variance()
+    if is_lone_portfolio and short_terms:
+        raise DataError(
+            f"Too little data to estimate the structure: no class of {short_terms[0]!r} has two rows. "
+            'Give within_variance=, such as "poisson" for counts, or leave the term out.'
         )
-        return np.where(squares > 1e-24 * raw, squares, 0.0)
+
+
+def _not_converged(experience: Experience, failed_segments: pl.DataFrame) -> DataError:
+    problem = f"The tariff did not converge in {MOST_SWEEPS:,} sweeps"
+    if experience.segment:
+        first = failed_segments.row(0, named=True)
+        place = ", ".join(f"{experience.names[key]} = {first[key]}" for key in experience.segment)
+        problem += f" for {place}"
+    return DataError(
+        f"{problem}. Terms that say nearly the same, or fixed terms with few losses, can cause that. "
+        "Leave one out, merge thin classes, or give variances=."
+    )
