@@ -16,86 +16,149 @@ from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._formats import format_of
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows
-from credframe.extracts._sheet import PART, ROW, cell, stored
+from credframe.extracts._sheet import PART, ROW, Part, cell, stored
+from credframe.extracts._stored import restored, stored_record
+from credframe.notes.note import Kind, Note
 from credframe.extracts._totals import find_totals, settle_totals
 
 DEFAULT_ROLES: dict[str, Role] = {
-    "risk": "key", "period": "label", "origin": "label", "development": "label", "ratio": "number", "loss": "number",
-    "weight": "number", "volume": "number",
-}  # fmt: skip
+    "risk": "key",
+    "period": "label",
+    "origin": "label",
+    "development": "label",
+    "ratio": "number",
+    "loss": "number",
+    "weight": "number",
+    "volume": "number",
+}
+VALUELESS_CELL = Note(Kind.DOUBT, "{first_fault} {count:,} more cells have no value.")
+_FIRST_COLUMN = "first_column"
+"""It is always read, as a total's label may stand there even if nobody asked for that column."""
 
 
 class Extract:
     """A file whose header is known, but whose cells are still to be read."""
 
     def __init__(self, location: Location, files: Sequence[Path], wanted: Collection[str], options: Options) -> None:
-        self.location, self.options = location, options
+        self.location = location
+        self.options = options
         self.parts = open_parts(location, files, wanted, options)
         self._is_parquet = all(format_of(file) == "parquet" for file in files)
+        self._files = files
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(name for part in self.parts for name in (*part.names, *part.partition) if name))
+        names = [name for part in self.parts for name in _columns_of(part)]
+        return [name for name in dict.fromkeys(names) if name]
 
     def name_blanks(self, first: str | None = None) -> None:
-        """Give the columns without a heading one, so that they can be read."""
+        """Give the columns without a heading one, so that they can be read. `first` is that of the first column."""
         for number, part in enumerate(self.parts):
-            names = [
-                name or (first if n == 0 and first else f"(no heading, column {n + 1})")
-                for n, name in enumerate(part.names)
-            ]
-            self.parts[number] = replace(part, names=names)
+            headings = list(part.names)
+            if first and not headings[0]:
+                headings[0] = first
+            headings = [name or f"(no heading, column {position})" for position, name in enumerate(headings, 1)]
+            self.parts[number] = replace(part, names=headings)
+
+    def read(self, roles: Mapping[str, Role], *, find_total_rows: bool = True) -> pl.LazyFrame:
+        """Those columns alone, in the file's order. A stored result that is read whole has its record again."""
+        with reading(self.location):
+            result = self._stored_result(roles)
+            if result is not None:
+                return result
+            return self._read_cells(roles, find_total_rows=find_total_rows)
+
+    def _stored_result(self, roles: Mapping[str, Role]) -> pl.LazyFrame | None:
+        """None unless the file is a table that we stored, and that nobody has changed since."""
+        if len(self._files) != 1 or not set(self.columns) <= set(roles):
+            return None
+        kept = stored_record(self._files[0])
+        if kept is None or list(kept.record.columns) != self.columns:
+            return None
+        if any(roles[name] in ("number", "period") for name in kept.text_columns):
+            return None  # the caller wants more of a column than it was stored as
+        as_stored: dict[str, Role] = dict.fromkeys(self.columns, "unknown")
+        as_stored |= dict.fromkeys(kept.text_columns, "text key")
+        return restored(self._read_cells(as_stored, find_total_rows=False), kept)
+
+    def _read_cells(self, roles: Mapping[str, Role], *, find_total_rows: bool) -> pl.LazyFrame:
+        ours = {f"column_{position}": name for position, name in enumerate(self.columns) if name in roles}
+        role_of = {column: roles[name] for column, name in ours.items()}
+        needed = [name for name in ours.values() if roles[name] != "unknown"]
+        rows = self._rows({_FIRST_COLUMN: self.columns[0]} | ours, needed)
+        types = rows.collect_schema()
+
+        keys = [column for column, role in role_of.items() if role not in ("number", "unknown")]
+        labels = []
+        if find_total_rows and self.options.totals != "keep":
+            labels = [column for column in (_FIRST_COLUMN, *keys) if types[column] == pl.String]
+        totals = find_totals(rows, labels, keys)
+        if not totals.is_empty():
+            rows = rows.join(totals.lazy(), on=[PART, ROW], how="anti", maintain_order="left")
+        self._check_faults(rows, needed, ours.values())
+
+        texts = {column: role for column, role in role_of.items() if types[column] == pl.String}
+        conversions = Columns(rows, self.parts, ours, texts, self.options).decide()
+        columns = {column: pl.col(column) for column in ours} | conversions
+        table = rows.select(**columns)
+        if not totals.is_empty():
+            converted = table.collect_schema()
+            amounts = [columns[column] for column in ours if column not in keys and converted[column].is_numeric()]
+            settle_totals(totals, rows, amounts, self.parts, self.options.totals)
+        elif self._is_parquet:
+            return marked_if_long(table.rename(ours))
+        return table.rename(ours)
 
     def _rows(self, ours: Mapping[str, str], needed: Collection[str]) -> pl.LazyFrame:
+        """The cells of all the parts, one below another, under our names."""
         frames = []
         for number, part in enumerate(self.parts):
-            if absent := [name for name in needed if name not in (*part.names, *part.partition)]:
-                holder = next(each for each in self.parts if absent[0] in (*each.names, *each.partition))
-                raise ExtractError(f"{part.label} has no column {absent[0]!r}, which {holder.label} has.")
-            cells, in_workbook = {}, part.as_typed and part.separator is None
-            for name, theirs in ours.items():
-                own = cell(part.names.index(theirs)) if theirs in part.names else None
-                cells[name] = pl.col(own) if own else pl.lit(part.partition.get(theirs))
-                cells[stored(name)] = pl.col(stored(own)) if own and in_workbook else pl.lit(None, pl.Float64)
+            self._check_has_columns(part, needed)
+            cells = {}
+            for column, name in ours.items():
+                cells |= _cells_of(part, name, column)
             frames.append(data_rows(part, self.options.block).select(ROW, pl.lit(number).alias(PART), **cells))
         return pl.concat(frames, how="vertical_relaxed")
 
-    def _check_faults(self, rows: pl.LazyFrame, needed: Collection[str], read: Collection[str]) -> None:
-        for number, part in enumerate(self.parts):
-            names = dict(enumerate(part.names))
-            if faults := [fault for fault in part.faults if names.get(fault.position) in read]:
-                kept = set(rows.filter(pl.col(PART) == number).select(ROW).collect()[ROW])
-                faults = [fault for fault in faults if fault.row in kept]
-            if fatal := next((fault for fault in faults if fault.fatal and names[fault.position] in needed), None):
-                raise ExtractError(fatal.message)
-            if faults:
-                warn(faults[0].message + f" {len(faults) - 1:,} more cells have no value." * (len(faults) > 1))
+    def _check_has_columns(self, part: Part, needed: Collection[str]) -> None:
+        for name in needed:
+            if name not in _columns_of(part):
+                holder = next(other for other in self.parts if name in _columns_of(other))
+                raise ExtractError(f"{part.label} has no column {name!r}, which {holder.label} has.")
 
-    def read(self, roles: Mapping[str, Role], *, find_total_rows: bool = True) -> pl.LazyFrame:
-        """Those columns alone, in the file's order."""
-        ours = {f"column_{n}": name for n, name in enumerate(self.columns) if name in roles}
-        with reading(self.location):
-            # A total's label may stand in the first column, even if nobody asked for it.
-            needed = [name for name in ours.values() if roles[name] != "unknown"]
-            rows = self._rows({"first_column": self.columns[0]} | ours, needed)
-            types = rows.collect_schema()
-            texts = {name: roles[theirs] for name, theirs in ours.items() if types[name] == pl.String}
-            keys = [name for name, theirs in ours.items() if roles[theirs] not in ("number", "unknown")]
-            labels = [name for name in ("first_column", *keys) if types[name] == pl.String]
-            totals = find_totals(rows, labels * (find_total_rows and self.options.totals != "keep"), keys)
-            if not totals.is_empty():
-                rows = rows.join(totals.lazy(), on=[PART, ROW], how="anti", maintain_order="left")
-            self._check_faults(rows, needed, ours.values())
-            columns = {name: pl.col(name) for name in ours} | Columns(
-                rows, self.parts, ours, texts, self.options
-            ).decide()
-            if not totals.is_empty():
-                converted = rows.select(**columns).collect_schema()
-                numeric = [name for name in ours if name not in keys and converted[name].is_numeric()]
-                amounts = [columns[name] for name in numeric]
-                settle_totals(totals, rows, amounts, self.parts, self.options.totals)
-            table = rows.select(**columns).rename(ours)
-            return marked_if_long(table) if self._is_parquet and totals.is_empty() else table
+    def _check_faults(self, rows: pl.LazyFrame, needed: Collection[str], read: Collection[str]) -> None:
+        """Refuse, or warn of, the cells of a workbook that hold an error or a formula without its value."""
+        for number, part in enumerate(self.parts):
+            name_at = dict(enumerate(part.names))
+            faults = [fault for fault in part.faults if name_at.get(fault.position) in read]
+            if not faults:
+                continue
+            kept_rows = set(rows.filter(pl.col(PART) == number).select(ROW).collect()[ROW])
+            faults = [fault for fault in faults if fault.row in kept_rows]
+            for fault in faults:
+                if fault.fatal and name_at[fault.position] in needed:
+                    raise ExtractError(fault.message)
+            if len(faults) == 1:
+                warn(faults[0].message)
+            elif faults:
+                VALUELESS_CELL.warn(first_fault=faults[0].message, count=len(faults) - 1)
+
+
+def _columns_of(part: Part) -> list[str]:
+    """Its own, and those that the names of its folders give."""
+    return [*part.names, *part.partition]
+
+
+def _cells_of(part: Part, name: str, column: str) -> dict[str, pl.Expr]:
+    """One column of a part under our name `column`, with the numbers that a workbook stores behind its text."""
+    no_number = pl.lit(None, pl.Float64)
+    if name not in part.names:
+        return {column: pl.lit(part.partition.get(name)), stored(column): no_number}
+    own = cell(part.names.index(name))
+    is_workbook = part.as_typed and part.separator is None
+    if is_workbook:
+        return {column: pl.col(own), stored(column): pl.col(stored(own))}
+    return {column: pl.col(own), stored(column): no_number}
 
 
 def read(
@@ -116,7 +179,7 @@ def read(
 
     It streams through the file at the call, to decide each column from all of its cells. What could be read in two
     ways is an `ExtractError` that names the argument to settle it. Columns with the models' default names need not
-    be listed.
+    be listed. A result that `write` stored as Parquet or xlsx comes back with its types and its record.
 
     Args:
         source: A file, a pattern such as extract/*.parquet, a folder, or - for standard input.
@@ -138,9 +201,11 @@ def read(
     named: dict[str, Role] = dict.fromkeys(names("keys", keys), "key")
     named |= dict.fromkeys(names("numbers", numbers), "number")
     named |= dict.fromkeys(names("periods", periods), "period")
-    defaults = {name: role for name, role in DEFAULT_ROLES.items() if name not in map(str.casefold, named)}
+    named_in_any_case = {name.casefold() for name in named}
+    roles = {name: role for name, role in DEFAULT_ROLES.items() if name not in named_in_any_case} | named
     options = Options(sheet, encoding, separator, decimal, date_order, totals, block)
-    extract = Extract(source, find_files(source), defaults | named, options)
-    if absent := [name for name in named if name not in extract.columns]:
-        raise missing_column(absent[0], f"{named[absent[0]]}s", extract.columns)
-    return extract.read({name: (defaults | named).get(name, "unknown") for name in extract.columns})
+    extract = Extract(source, find_files(source), roles, options)
+    for name, role in named.items():
+        if name not in extract.columns:
+            raise missing_column(name, f"{role}s", extract.columns)
+    return extract.read({name: roles.get(name, "unknown") for name in extract.columns})
