@@ -23,6 +23,8 @@ class Column:
     """A column that a result always has beside this one. Without it, a column of this name is the user's own."""
     in_place_of: str = ""
     """A column that is blank in a result that has this one. If it is filled, this one is the user's own."""
+    only_value: str = ""
+    """The one text that it ever holds. With any other, a column of this name is the user's own."""
 
     @property
     def has_subject(self) -> bool:
@@ -76,7 +78,7 @@ EXCESS_LOAD = Column(
     late=True,
 )
 SPREAD = Column(
-    "spread", "Says so if the load is flat.", "text", parameter=True, optional=True, late=True, comes_with="excess_load"
+    "spread", "Says so if the load is flat.", "text", parameter=True, optional=True, late=True, comes_with="excess_load", only_value="flat"
 )
 LARGE_LOSSES = (EXCESS_LOAD, SPREAD)
 PRIOR_POWER = Column(

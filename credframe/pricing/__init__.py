@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from credframe.declarations import catalogue
 from credframe.pricing._bonus_malus import bonus_malus
 from credframe.pricing._experience_mod import experience_mod
-from credframe.pricing._movement import movement
+from credframe.pricing._movement.model import movement
 from credframe.pricing._price import price
 from credframe.pricing._relativities import relativities
 from credframe.pricing._revise import revise

@@ -1,72 +1,142 @@
 """A model's result, read back as what is needed to price with it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from credframe._arguments import Columns, names
 from credframe._errors import ColumnError, CredframeError, missing_column
-from credframe.engines import PolarsTable, open_source, to_polars
+from credframe.declarations.model import model_of
+from credframe.engines import PolarsTable, open_source
 from credframe.engines.polars.table import pick
 from credframe.keys.bands import Bands
-from credframe.results.identity import identify
+from credframe.results.delivery import recorded
+from credframe.results.identity import ModelName
 from credframe.results.keys import stored_segment
-from credframe.results.layout import labelled, layout_of
+from credframe.results.matching import spelling_of
+from credframe.results.reading import read_result
 from credframe.stages.column_checks import check_result_names
 
 
-class Fitted:
-    """`table` has the keys under our names, which `names` maps to the user's. Other columns come through `values`."""
+class TariffTerm(NamedTuple):
+    label: str
+    factors: list[str]
+    """By our names for the keys."""
+    rows: pl.Series
+    """Which rows of the rate table are its classes."""
 
-    def __init__(self, fit: Any, by: Columns | None = None, argument: str = "fit") -> None:
-        self.layout, self.argument = layout_of(fit), argument
-        self._frame = frame = to_polars(fit)
-        self.columns = frame.columns
-        declared, keys = self.layout.columns, self.layout.keys
-        self.is_tariff = self.has("relativity") and "term" in keys
-        self.ratios = self.layout.subjects("{}_mse")
-        if not (self.is_tariff or self.ratios or self.has("premium")) or self.layout.model.keeps_rows:
-            raise ColumnError(
-                f"{argument}= takes the result of a model in credibility, with its premiums or relativities."
-            )
-        if frame.is_empty():
-            raise CredframeError(f"{argument}= has no rows.")
-        keys = list(takewhile(lambda name: name not in declared, keys))  # some of its columns may have been left out
-        self.points = [f"at_{name}" for name in self.layout.subjects("at_{}")]
-        segment = self._segment(keys, by)
-        self.names = {f"key_{n}": name for n, name in enumerate(keys) if not (self.is_tariff and name == "term")}
-        self.segment = [ours for ours, theirs in self.names.items() if theirs in segment]
-        self.unit = [ours for ours in self.names if ours not in self.segment]
-        self.table = self.values(**self.names).with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+
+class Fitted:
+    """`table` has the fit's keys under our names, which `names` maps to the user's. `numbers` adds its figures.
+
+    Args:
+        fit: A model's result, fresh or stored.
+        by: Its segment columns, if the user names them.
+        argument: What errors call it.
+        model: The model that made it, if the user says so.
+        to_match: The columns of the table that it is to be matched with.
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        by: Columns | None = None,
+        argument: str = "fit",
+        *,
+        model: ModelName = None,
+        to_match: Collection[str] | None = None,
+    ) -> None:
+        self.argument = argument
+        self._result = read_result(fit, model, to_match=to_match)
+        self.layout = self._result.layout
+        self.has_record = self._result.settings is not None
+        self.is_tariff = self.has("relativity") and "term" in self.layout.keys
         self.is_flat = self.has("spread")
+        self.ratios = self.layout.subjects("{}_mse")
+        """Those of a multidimensional fit, each of which has its own premium."""
+        self._check_is_a_fit()
+
+        self.points = self._points()
+        """A regression's columns that say at which values of its regressors the premium holds."""
+        keys = self._keys()
+        segment = self._segment(keys, by)
+        if self.is_tariff:
+            keys.remove("term")
+        self.names = {f"key_{position}": name for position, name in enumerate(keys)}
+        self.segment = [key for key, name in self.names.items() if name in segment]
+        self.unit = [key for key in self.names if key not in self.segment]
+        self.table = self.values(**self.names).with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+
+    def _check_is_a_fit(self) -> None:
+        has_rates = self.is_tariff or self.ratios or self.has("premium")
+        if not has_rates or self._result.keeps_rows:
+            raise ColumnError(
+                f"{self.argument}= takes the result of a model in credibility, with its premiums or relativities."
+            )
+        if self._result.table.is_empty():
+            raise CredframeError(f"{self.argument}= has no rows.")
+
+    def _points(self) -> list[str]:
+        points = [f"at_{regressor}" for regressor in self.layout.subjects("{}_slope")]
+        return [point for point in points if point in self._result.table.columns]
+
+    def _keys(self) -> list[str]:
+        """A regression that was priced at several points for each risk has those points among its keys."""
+        keys = [key for key in self.layout.keys if key not in self.points]
+        if self.points and self._repeats(keys):
+            return [*keys, *self.points]
+        return keys
+
+    def _repeats(self, keys: Sequence[str]) -> bool:
+        if not keys:
+            return self._result.table.height > 1
+        return self.values(**{f"key_{position}": key for position, key in enumerate(keys)}).is_duplicated().any()
 
     def _segment(self, keys: list[str], by: Columns | None) -> list[str]:
-        layout = self.layout
-        if absent := [name for name in names("by", by) if name not in keys]:
-            raise missing_column(absent[0], "by", keys)
+        named = []
+        for name in names("by", by):
+            key = spelling_of(name, keys)
+            if key is None:
+                raise missing_column(name, "by", keys)
+            named.append(key)
         if self.is_tariff:
             return keys[: keys.index("term")]
-        if by is not None or layout.segment is not None:
-            return names("by", by) or layout.segment or []
-        if upper := [key for key in keys if key in layout.subjects("{}_premium")]:
-            return keys[: keys.index(upper[0])]
-        return stored_segment(open_source(self._frame), replace(identify(self._frame).layout, keys=keys))
-
-    def column_of(self, key: str) -> str:
-        """The policies' column that a key is matched to."""
-        return self.names[key].removeprefix("at_") if self.names[key] in self.points else self.names[key]
+        if by is not None or self.layout.segment is not None:
+            return named or list(self.layout.segment or ())
+        upper_levels = [key for key in keys if key in self.layout.subjects("{}_premium")]
+        if upper_levels:
+            return keys[: keys.index(upper_levels[0])]
+        risk_keys = [key for key in keys if key not in self.points]
+        return stored_segment(open_source(self._result.table), replace(self.layout, keys=risk_keys))
 
     def has(self, name: str) -> bool:
-        return name in self.layout.columns
+        """Whether the fit has this column of its model's. A column of the user's by that name does not count."""
+        return self.layout.has(name)
+
+    def present(self, *wanted: str) -> dict[str, str]:
+        """Those of the columns that the fit has, in the form that `numbers` takes."""
+        return {name: name for name in wanted if self.has(name)}
+
+    def is_point(self, key: str) -> bool:
+        return self.names[key] in self.points
+
+    def column_of(self, key: str, available: Sequence[str] | None = None) -> str:
+        """The policies' column that a key is matched to, in their own spelling if their columns are `available`."""
+        name = self.names[key]
+        if self.is_point(key):
+            name = name.removeprefix("at_")
+        return spelling_of(name, available or ()) or name
 
     def values(self, **columns: str) -> pl.DataFrame:
         """{our name: its column}, as they are."""
-        if absent := [name for name in columns.values() if name not in self._frame.columns]:
-            raise ColumnError(f"{self.argument}= has no column {absent[0]!r}. Pass the model's whole result.")
-        return pick(self._frame.lazy(), columns).collect().fill_nan(None) if columns else pl.DataFrame()
+        for name in columns.values():
+            if name not in self._result.table.columns:
+                raise ColumnError(f"{self.argument}= has no column {name!r}. Pass the model's whole result.")
+        if not columns:
+            return pl.DataFrame()
+        return pick(self._result.table.lazy(), columns).collect().fill_nan(None)
 
     def numbers(self, **columns: str) -> pl.DataFrame:
         """The keys, with {our name: its column} as floats."""
@@ -75,32 +145,41 @@ class Fitted:
         except pl.exceptions.InvalidOperationError:
             raise ColumnError(f"The columns {list(columns.values())} of {self.argument}= must hold numbers.") from None
 
-    def present(self, *wanted: str) -> dict[str, str]:
-        return {name: name for name in wanted if self.has(name)}
+    def notes(self) -> pl.Series:
+        if self.layout.note is None:
+            return pl.repeat(None, self._result.table.height, dtype=pl.String, eager=True)
+        return self.values(note=self.layout.note)["note"].cast(pl.String)
 
     def loaded(self, premium: pl.Expr) -> pl.Expr:
-        """On a table that has `excess_load` if the fit does."""
-        load = pl.col("excess_load")
-        return premium if not self.has("excess_load") else premium + load if self.is_flat else premium * load
+        """With the large losses loaded back, on a table that has `excess_load` if the fit does."""
+        if not self.has("excess_load"):
+            return premium
+        if self.is_flat:
+            return premium + pl.col("excess_load")
+        return premium * pl.col("excess_load")
 
     def unloaded(self, premium: pl.Expr) -> pl.Expr:
-        load = pl.col("excess_load")
-        return premium if not self.has("excess_load") else premium - load if self.is_flat else premium / load
+        if not self.has("excess_load"):
+            return premium
+        if self.is_flat:
+            return premium - pl.col("excess_load")
+        return premium / pl.col("excess_load")
 
     def distinct(self, table: pl.DataFrame, keys: Sequence[str], *, copies: bool = False) -> pl.DataFrame:
         """One row for each value of the keys, or a join would double the policies. `copies` may repeat a row."""
-        table = table.unique(maintain_order=True) if copies else table
+        if copies:
+            table = table.unique(maintain_order=True)
         repeated = table.filter(pl.len().over(keys or pl.lit(0)) > 1)
-        if not repeated.is_empty():
-            place = ", ".join(f"{self.names[key]} = {repeated[key][0]}" for key in keys) or "the whole portfolio"
-            raise CredframeError(
-                f"{self.argument}= has several rows of figures for {place}. Pass the result of one fit, and the "
-                "by= that made it."
-            )
-        return table
+        if repeated.is_empty():
+            return table
+        place = ", ".join(f"{self.names[key]} = {repeated[key][0]}" for key in keys) or "the whole portfolio"
+        raise CredframeError(
+            f"{self.argument}= has several rows of figures for {place}. Pass the result of one fit, and the "
+            "by= that made it."
+        )
 
-    def terms(self) -> Iterator[tuple[str, list[str], pl.Series]]:
-        """A rate table's terms: the label, our names of its factors, and which rows are its classes."""
+    def terms(self) -> Iterator[TariffTerm]:
+        """A rate table's terms, in their order."""
         labels = self.values(term="term")["term"].cast(pl.String)
         for label in labels.unique(maintain_order=True):
             rows = labels.eq_missing(label)
@@ -108,13 +187,24 @@ class Fitted:
             factors = [key for key in self.unit if classes[key].count()]
             if label is None or not factors or any(classes[key].has_nulls() for key in factors):
                 raise ColumnError(f"{self.argument}= has a row of term {label!r} that does not name its class.")
-            yield label, factors, rows
+            yield TariffTerm(label, factors, rows)
 
     def bands(self) -> dict[str, Bands]:
-        texts = [key for key in self.unit if self.is_tariff and self.table[key].dtype == pl.String]
-        first = {key: Bands.labelled(self.table[key].drop_nulls().head(1)) for key in texts}
-        found = {key: Bands.labelled(self.table[key].drop_nulls().unique()) for key in texts if first[key]}
-        return {key: bands for key, bands in found.items() if bands}
+        """Of a rate table's banded factors, by our names for them."""
+        if not self.is_tariff:
+            return {}
+        found = {key: self._bands_of(key) for key in self.unit}
+        return {key: bands for key, bands in found.items() if bands is not None}
+
+    def _bands_of(self, key: str) -> Bands | None:
+        record = self._result.record
+        if record is not None and self.names[key] in record.bands:
+            return Bands(record.bands[self.names[key]])
+        classes = self.table[key].drop_nulls()
+        # The first class alone rules out most factors, which may have thousands.
+        if classes.dtype != pl.String or Bands.labelled(classes.head(1)) is None:
+            return None
+        return Bands.labelled(classes.unique())
 
 
 def hand_back(
@@ -123,15 +213,24 @@ def hand_back(
     table: pl.DataFrame,
     keys: Mapping[str, str],
     segment: Sequence[str],
-    **own: str,
+    own: Mapping[str, str] | None = None,
 ) -> Any:
-    """A table from memory, in its order, as the kind that `like` is. `own` are its columns of a declared pattern."""
-    model, source = vars(function)["declaration"], open_source(like)
+    """A table from memory, in its order, as the kind of table that `like` is.
+
+    `keys` and `own` are {our name: the public one}: `own` for the columns that are named after something of the user's.
+    """
+    model = model_of(function)
     declared = [column for column in model.columns if column.name in table.columns]
-    early, late = ([column.name for column in declared if column.late is flag] for flag in (False, True))
-    columns = dict(keys) | {name: own.get(name, name) for name in (*early, *own, "note", *late)}
+    columns = dict(keys)
+    columns |= {column.name: column.name for column in declared if not column.late}
+    columns |= own or {}
+    columns["note"] = "note"
+    columns |= {column.name: column.name for column in declared if column.late}
     check_result_names(columns.values())
+
+    source = open_source(like)
     types = source.types or {}
-    source.picked = {ours: name for ours, name in keys.items() if types.get(name) == table[ours].dtype}
+    # A key that still has its type gets back what only its own engine knows of that type.
+    source.picked = {key: name for key, name in keys.items() if types.get(name) == table[key].dtype}
     result = source.deliver(PolarsTable(table.with_row_index("row_order")), columns, list(keys))
-    return labelled(result, model, segment, columns.values())
+    return recorded(result, model, columns.values(), keys=list(keys.values()), segment=[keys[key] for key in segment])

@@ -1,23 +1,55 @@
 """Applying a fit to new rows."""
 
-from collections.abc import Callable, Mapping
-from difflib import get_close_matches
+from collections.abc import Sequence
 from typing import Any
 
-import polars as pl
-
 from credframe._arguments import Columns, Frame, names
-from credframe._errors import ColumnError, CredframeError, warn
+from credframe._errors import ColumnError, CredframeError
+from credframe._figures import count_of, readable, rounded
 from credframe._rules import missing, not_finite
-from credframe.algebra.formulas import first_of
-from credframe.calendars.periods import is_text
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Check, Headline, Priority, Result
 from credframe.declarations.model import Model
-from credframe.engines import Lookup, Source, col, lit, open_source, when
-from credframe.keys.matching import join_key, like_key
+from credframe.engines import Expr, col, open_source, when
+from credframe.notes.note import Kind, Note
 from credframe.pricing._fit import Fitted
-from credframe.pricing._rates import Rates, rates_of
-from credframe.stages.kept_rows import KeptRows
+from credframe.pricing._lookup import look_up
+from credframe.pricing._rates import ONLY_RATIO, Rates, RowNote, rates_of
+from credframe.results.identity import ModelName
+
+NOT_POSITIVE = Note(Kind.DOUBT, "The premium is zero or negative. Do not charge it as it stands.")
+NO_PRIOR = Note(Kind.LEFT_OUT, "No premium: the prior in column {column!r} is missing or not positive.")
+NO_WEIGHT = Note(Kind.LEFT_OUT, "No expected loss: the weight in column {column!r} is missing.")
+TAKEN_AS_FACTORS = Note(
+    Kind.DOUBT, "The fit does not say that it was made with a prior. Its premiums are taken as factors on prior=."
+)
+_FARTHEST_FACTOR = 5
+"""A collective that is a factor on a prior lies near 1. Beyond this many times, either way, it is a rate."""
+
+
+def _headline(result: Result) -> Headline:
+    rows = result.table.height
+    noted = 0 if result.layout.note is None else result.table[result.layout.note].count()
+    if noted:
+        detail = f"{noted:,} {'has' if noted == 1 else 'have'} a note."
+    elif result.layout.note is None:
+        detail = ""
+    else:
+        detail = "The fit knew them all."
+    losses = result.layout.column_for("expected_loss")
+    if losses is None:
+        return Headline("Rows priced", f"{rows:,}", detail, Priority.COUNT)
+    detail = f"That is for {count_of(rows, 'row')}. {detail}".strip()
+    return Headline("Expected losses", rounded(result.table[losses].sum()), detail, Priority.EXPECTED_LOSSES)
+
+
+def _check(result: Result) -> Check | None:
+    premium = result.layout.column_for("premium")
+    losses = result.layout.column_for("expected_loss")
+    weight = result.setting("weight")
+    if premium is None or losses is None or weight is None:
+        return None
+    return Check(losses, col(premium) * col(weight))
 
 
 @Model(
@@ -28,8 +60,10 @@ from credframe.stages.kept_rows import KeptRows
         Column("premium", "The premium for each unit of weight.", rank=0),
         Column("expected_loss", "With weight=: that times the weight.", rank=1, optional=True),
     ],
-    reads={"by": None},
     keeps_rows=True,
+    headline=_headline,
+    check=_check,
+    reads={"by": None},
 )
 def price(
     policies: Frame,
@@ -39,6 +73,7 @@ def price(
     prior: str | None = None,
     weight: str | None = None,
     into: str = "premium",
+    model: ModelName = None,
 ) -> Frame:
     """Price each row with a fit, applying its bands, prior and excess load.
 
@@ -52,6 +87,7 @@ def price(
         prior: The column of expected ratios, if the fit was made with one.
         weight: The exposure, to give `expected_loss`.
         into: The name of the new column of premiums.
+        model: The model that made the fit, if it was filtered or stored as text, and its columns leave that open.
 
     >>> import polars as pl
     >>> from credframe import credibility, pricing
@@ -60,95 +96,101 @@ def price(
     >>> priced.select(pl.col("premium").round(4), "note").rows()
     [(0.3944, None), (0.6579, "The fit never saw this 'risk', so it gets the collective.")]
     """
-    fitted, (into,) = Fitted(fit, by), names("into", into, required=True)
+    source = open_source(policies)
+    fitted = Fitted(fit, by, model=model, to_match=source.column_names())
+    into = _one_name("into", into)
     _check_prior(fitted, prior)
     rates = rates_of(fitted)
-    given = {
-        name: names(name, column)[0] for name, column in (("prior", prior), ("weight", weight)) if column is not None
-    }
-    rows = look_up(price, policies, fitted, rates, given)
-    scale = when(~not_finite("prior") & (col("prior") > 0)).then("prior") if "prior" in given else None
-    taken = [name.casefold() for name in rows.source.column_names() or ()]
-    if into.casefold() in taken:
-        raise ColumnError(f"The policies already have a column {into!r}. Name the new one with into=.")
+    numbers = {}
+    if prior is not None:
+        numbers["prior"] = _one_name("prior", prior)
+    if weight is not None:
+        numbers["weight"] = _one_name("weight", weight)
+    rows = look_up(price, source, fitted, rates, numbers)
 
-    def unused(name: str) -> str:
-        return f"{into}_{name}" if name in (*taken, into) else name
-
-    columns, notes = {}, rates.notes
-    for ratio, premium in rates.premiums.items():
-        prefix, premium = f"{ratio}_" * bool(ratio), premium if scale is None else premium * scale
-        columns[prefix + into] = premium
-        if "weight" in given:
-            columns[unused(f"{prefix}expected_loss")] = premium * when(~missing("weight")).then("weight")
+    added = _AddedColumns(source.column_names() or [], into)
+    usable_prior = when(~not_finite("prior") & (col("prior") > 0)).then("prior")
+    for ratio, rate in rates.premiums.items():
+        premium = rate if prior is None else rate * usable_prior
+        added.add_premium(ratio, premium)
+        if weight is not None:
+            added.add("expected_loss", ratio, premium * when(~missing("weight")).then("weight"))
         if _may_be_free(rates):
-            notes.insert(0, (premium <= 0, "The premium is zero or negative. Do not charge it as it stands."))
-    if scale is not None:
-        notes.insert(0, (scale.is_null(), f"No premium: the prior in column {prior!r} is missing or not positive."))
-    if "weight" in given:
-        notes.append((missing("weight"), f"No expected loss: the weight in column {weight!r} is missing."))
-    columns[unused("note")] = first_of(*((condition, lit(words)) for condition, words in notes))
-    result: Frame = rows.deliver(columns)
+            rates.notes.insert(0, RowNote(premium <= 0, NOT_POSITIVE.text()))
+    if prior is not None:
+        rates.notes.insert(0, RowNote(usable_prior.is_null(), NO_PRIOR.text(column=prior)))
+    if weight is not None:
+        rates.notes.append(RowNote(missing("weight"), NO_WEIGHT.text(column=weight)))
+    added.add("note", ONLY_RATIO, rates.note)
+    result: Frame = rows.deliver(added.columns, aliases=added.declared_names)
     return result
 
 
+class _AddedColumns:
+    """The columns that `price` adds, under names that the policies do not have."""
+
+    def __init__(self, existing: Sequence[str], into: str) -> None:
+        self._taken = {name.casefold() for name in existing}
+        if into.casefold() in self._taken:
+            raise ColumnError(f"The policies already have a column {into!r}. Name the new one with into=.")
+        self._into = into
+        self.columns: dict[str, Expr] = {}
+        self.declared_names: dict[str, str] = {}
+        """Of a fit with one ratio. Several ratios have no one premium or total of losses."""
+
+    def add_premium(self, ratio: str, premium: Expr) -> None:
+        self._add(_of_ratio(ratio, self._into), _of_ratio(ratio, "premium"), premium)
+
+    def add(self, declared_name: str, ratio: str, value: Expr) -> None:
+        wanted = _of_ratio(ratio, declared_name)
+        is_taken = wanted in self._taken or wanted == self._into
+        self._add(f"{self._into}_{wanted}" if is_taken else wanted, wanted, value)
+
+    def _add(self, name: str, declared_name: str, value: Expr) -> None:
+        self.columns[name] = value
+        self.declared_names[name] = declared_name
+
+
+def _of_ratio(ratio: str, name: str) -> str:
+    if ratio == ONLY_RATIO:
+        return name
+    return f"{ratio}_{name}"
+
+
+def _one_name(argument: str, value: str) -> str:
+    (name,) = names(argument, value, required=True)
+    return name
+
+
 def _may_be_free(rates: Rates) -> bool:
+    """Whether any figure of the fit is 0 or less. If none is, no row needs that test."""
     return any((column <= 0).any() for keys, table in rates.tables for column in table.drop(keys))
 
 
 def _check_prior(fit: Fitted, prior: str | None) -> None:
-    if fit.has("prior_power") and prior is None:
-        raise CredframeError("The fit was made with a prior, and its figures are factors on it. Name it with prior=.")
-    if prior is not None and not fit.has("prior_power"):
-        if fit.layout.segment is not None or fit.is_tariff:
-            raise CredframeError("The fit was made without a prior, so its premiums stand alone. Leave out prior=.")
-        warn("The fit does not say that it was made with a prior. Its premiums are taken as factors on prior=.")
-
-
-def look_up(
-    function: Callable[..., Any], policies: Any, fit: Fitted, rates: Rates, numbers: Mapping[str, str]
-) -> KeptRows:
-    """The policies, with each of the rates' tables as a lookup."""
-    source, ours = open_source(policies), {}
-    available = source.column_names()
-    keys = {key: fit.column_of(key) for key in fit.names}
-    if absent := [name for name in keys.values() if available is not None and name not in available]:
-        near = get_close_matches(absent[0], available or ())
-        raise ColumnError(
-            f"The fit is by {absent[0]!r}, and the policies have no such column. "
-            + (
-                f"If that is {near[0]!r}, rename it."
-                if near
-                else f"They have: {', '.join(map(repr, (available or [])[:30]))}."
-            )
+    if fit.has("prior_power"):
+        if prior is None:
+            raise CredframeError("The fit was made with a prior, and its figures are factors on it. Name it with prior=.")
+        return
+    if prior is None:
+        return
+    stands_alone = "The fit was made without a prior, so its premiums stand alone. Leave out prior=."
+    if fit.has_record or fit.is_tariff or fit.has("complement"):
+        raise CredframeError(stands_alone)
+    # Release 0.1.0 stored no `prior_power`, so only the size of the figures can tell.
+    typical = _typical_premium(fit)
+    if typical is not None and not 1 / _FARTHEST_FACTOR <= typical <= _FARTHEST_FACTOR:
+        raise CredframeError(
+            f"{stands_alone} They lie about {readable(typical, 4)}, and factors on a prior would lie near 1. "
+            "If they are such factors all the same, give the fit a column prior_power."
         )
-    regressors = _regressors(fit, source, rates)
-    rows = KeptRows(function, source, keys | regressors | dict(numbers), [*regressors, *numbers])
-    bands = {key: each for key, each in fit.bands().items() if not is_text(source.type_of(keys[key]))}
-    for key, name in keys.items():
-        ours[key] = bands[key].position(key) if key in bands else join_key(key, source.type_of(name))
-
-    def matched(column: pl.Series) -> pl.Series:
-        if (key := column.name) in bands:
-            return column.replace_strict(bands[key].labels, range(len(bands[key].labels)), return_dtype=pl.Int64)
-        return like_key(column, source.type_of(keys[key]), keys[key], "the fit", "the policies")
-
-    for on, table in rates.tables:
-        table = table.with_columns(matched(table[key]) for key in on)
-        table = fit.distinct(table, on) if any(table[key].dtype != fit.table[key].dtype for key in on) else table
-        rows.lookups.append(Lookup(rows.rows.adopt("rates", table), {key: ours[key] for key in on}))
-    return rows
+    TAKEN_AS_FACTORS.warn()
 
 
-def _regressors(fit: Fitted, source: Source, rates: Rates) -> dict[str, str]:
-    """A regression's premium holds at one point, so a row that stands at another is told."""
-    found = {}
-    for n, point in enumerate(fit.points):
-        name, ours = point.removeprefix("at_"), f"regressor_{n}"
-        dtype = (source.types or {}).get(name)
-        if point not in fit.names.values() and dtype is not None and dtype.is_numeric():
-            found[ours] = name
-            rates.add(fit, fit.numbers(**{f"point_{n}": point}), list(fit.names), f"point_{n}")
-            words = f"The premium is for the {name!r} that the fit was made for, not this row's. Choose that with at=."
-            rates.notes.append((col(ours) != col(f"point_{n}"), words))
-    return found
+def _typical_premium(fit: Fitted) -> float | None:
+    """The median collective, or without one the median premium."""
+    ratio = fit.ratios[0] if fit.ratios else ONLY_RATIO
+    collective = _of_ratio(ratio, "collective")
+    column = collective if fit.has(collective) else _of_ratio(ratio, "premium")
+    median = fit.numbers(typical=column)["typical"].median()
+    return median if isinstance(median, float) else None

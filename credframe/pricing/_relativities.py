@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -13,16 +13,30 @@ from credframe.declarations.columns import (
     BASE,
     EXPOSURE,
     FACTOR,
-    INTERVAL,
     LARGE_LOSSES,
+    LOWER,
     PRIOR_POWER,
     RELATIVITY,
+    STANDARD_ERROR,
+    UPPER,
     Column,
 )
 from credframe.declarations.model import Eager, Model
+from credframe.keys.bands import Bands
 from credframe.pricing._fit import Fitted, hand_back
+from credframe.results.identity import ModelName
+from credframe.results.matching import spelling_of
+from credframe.results.rate_tables import RATE_TABLE_CHARTS, base_premium
 
-_SCALED = ("relativity", "standard_error", "lower", "upper", "unseen")
+_INTERVAL = ("standard_error", "lower", "upper")
+_RESCALED = ("relativity", *_INTERVAL, "unseen")
+"""The columns that are divided by the base class's relativity."""
+_MOST_LISTED = 12
+
+
+class _Term(NamedTuple):
+    factors: Sequence[str]
+    classes: pl.DataFrame
 
 
 @Model(
@@ -35,18 +49,19 @@ _SCALED = ("relativity", "standard_error", "lower", "upper", "unseen")
         RELATIVITY,
         BASE,
         Column("unseen", "The relativity of a class that the fit never saw."),
-        *(
-            replace(column, meaning=f"If the fit has it. {column.meaning.rpartition(': ')[2].capitalize()}")
-            for column in INTERVAL
-        ),
+        replace(STANDARD_ERROR, meaning="If the fit has it. The error, which allows for the estimated variances."),
+        replace(LOWER, meaning="If the fit has it. The interval's lower end."),
+        replace(UPPER, meaning="If the fit has it. The interval's upper end."),
         *LARGE_LOSSES,
         PRIOR_POWER,
     ],
-    charts=("relativities",),
-    eager=Eager("Reading the fit"),
+    own_keys=["term"],
     ordered=True,
+    eager=Eager("Reading the fit"),
+    headline=base_premium,
+    charts=RATE_TABLE_CHARTS,
 )
-def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Columns | None = None) -> Frame:
+def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Columns | None = None, model: ModelName = None) -> Frame:
     """One row for each class of each term, relative to the chosen base classes.
 
     The premiums do not change: `base` takes up what the relativities give up. A tree has a term for each level,
@@ -57,6 +72,7 @@ def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Colum
         base: For some factors, the class whose relativity is to be 1, such as {"zone": 4}. For a band, its label
             or a number in it. A term is rebased if all of its factors are named. The others stay about 1 on average.
         by: The fit's segment columns, if it was stored and its parameters do not show them.
+        model: The model that made the fit, if it was filtered or stored as text, and its columns leave that open.
 
     >>> import polars as pl
     >>> from credframe import credibility, pricing
@@ -65,22 +81,16 @@ def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Colum
     >>> pricing.relativities(tariff, base={"zone": "B"}).select("zone", pl.col("relativity", "base").round(2)).rows()
     [('A', 3.0, 0.1), ('B', 1.0, 0.1)]
     """
-    fitted = Fitted(fit, by)
+    fitted = Fitted(fit, by, model=model)
     terms = list(_tariff_terms(fitted) if fitted.is_tariff else _tree_terms(fitted))
-    chosen = _base_classes(fitted, {} if base is None else base)
-    for key in chosen:
-        if not any(key in factors and set(factors) <= set(chosen) for factors, _ in terms):
-            raise CredframeError(
-                f"base= names {fitted.names[key]!r}, which is only in terms with other factors. Name those too."
-            )
-    table = pl.concat((_rebased(fitted, factors, classes, chosen) for factors, classes in terms), how="diagonal")
-    part = fitted.segment or pl.lit(0)
-    shift = pl.col("divisor").filter(pl.col("term").is_first_distinct()).product().over(part)
-    table = (
-        table.with_columns(pl.col("base") * shift).sort(part, maintain_order=True)
-        if fitted.segment
-        else table.with_columns(pl.col("base") * shift)
-    )
+    base_classes = _base_classes(fitted, {} if base is None else base)
+    _check_each_rebases_a_term(fitted, base_classes, terms)
+    table = pl.concat([_rebased(fitted, term, base_classes) for term in terms], how="diagonal")
+
+    divisors_of_terms = pl.col("divisor").filter(pl.col("term").is_first_distinct())
+    table = table.with_columns(pl.col("base") * divisors_of_terms.product().over(fitted.segment or pl.lit(0)))
+    if fitted.segment:
+        table = table.sort(fitted.segment, maintain_order=True)
     if fitted.has("prior_power"):
         table = table.with_columns(prior_power=fitted.numbers(power="prior_power")["power"][0])
     keys = {key: fitted.names.get(key, key) for key in (*fitted.segment, "term", *fitted.unit)}
@@ -88,78 +98,127 @@ def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Colum
     return result
 
 
-def _notes(fit: Fitted) -> pl.Series:
-    given = "note" in (fit.columns)
-    return (
-        fit.values(note="note")["note"].cast(pl.String)
-        if given
-        else pl.repeat(None, fit.table.height, dtype=pl.String, eager=True)
-    )
+def _tariff_terms(fit: Fitted) -> Iterator[_Term]:
+    table = fit.numbers(weight="weight", z="z", base="base", **fit.present(*_RESCALED, "excess_load"))
+    table = table.with_columns(note=fit.notes())
+    if fit.is_flat:
+        table = table.with_columns(spread=pl.lit("flat"))
+    if not fit.has("unseen"):
+        table = table.with_columns(unseen=1.0)
+    for term in fit.terms():
+        yield _Term(term.factors, table.filter(term.rows).with_columns(term=pl.lit(term.label)))
 
 
-def _tariff_terms(fit: Fitted) -> Iterator[tuple[list[str], pl.DataFrame]]:
-    table = fit.numbers(**{name: name for name in ("weight", "z", "base")}, **fit.present(*_SCALED, "excess_load"))
-    table = table.with_columns(note=_notes(fit), **{"spread": pl.lit("flat")} if fit.is_flat else {})
-    for label, factors, rows in fit.terms():
-        yield (
-            factors,
-            table.filter(rows).with_columns(term=pl.lit(label), unseen="unseen" if fit.has("unseen") else 1.0),
-        )
-
-
-def _tree_terms(fit: Fitted) -> Iterator[tuple[list[str], pl.DataFrame]]:
+def _tree_terms(fit: Fitted) -> Iterator[_Term]:
+    """A term for each level, relative to the level above. A model with one premium a risk is a tree of one level."""
     if fit.ratios or fit.points or fit.has("complement") or fit.layout.subjects("{}_effect"):
         raise CredframeError(
             "This fit has no one collective for its premiums to be a multiple of. "
             "relativities takes multiplicative, hierarchical, or a model with one premium a risk and no complement=."
         )
-    upper = [key for key in fit.unit if fit.has(f"{fit.names[key]}_premium")]
-    columns = {f"{key}_{part}": f"{fit.names[key]}_{part}" for key in upper for part in ("premium", "z")}
-    columns |= {name: name for name in ("weight", "z", "premium", "collective")}
-    interval = {} if fit.has("pure_premium") else fit.present("standard_error", "lower", "upper")
-    usual = fit.loaded(pl.col("collective") + (pl.col("excess") if fit.has("excess") else 0))
+    upper_levels = [key for key in fit.unit if fit.has(f"{fit.names[key]}_premium")]
+    # A safety loading is in the premium but not in its interval.
+    interval = {} if fit.has("pure_premium") else fit.present(*_INTERVAL)
+    table = _risks_of_tree(fit, upper_levels, interval)
+
+    parent = pl.col("base")
+    for depth, key in enumerate(upper_levels, 1):
+        premium = pl.col(f"{key}_premium")
+        yield _level(fit, table, fit.unit[:depth], z=pl.col(f"{key}_z"), relativity=_relative(premium, parent))
+        parent = premium
+    own_interval = {name: pl.col(name) / parent for name in interval}
+    yield _level(fit, table, fit.unit, z=pl.col("z"), relativity=_relative(pl.col("premium"), parent), **own_interval)
+
+
+def _risks_of_tree(fit: Fitted, upper_levels: Sequence[str], interval: Mapping[str, str]) -> pl.DataFrame:
+    """One row a risk, with the premium and z of each of its levels, and as `base` what a new risk pays."""
+    columns = {name: name for name in ("weight", "z", "premium", "collective")}
+    for key in upper_levels:
+        columns[f"{key}_premium"] = f"{fit.names[key]}_premium"
+        columns[f"{key}_z"] = f"{fit.names[key]}_z"
+    collective = pl.col("collective")
+    if fit.has("excess"):
+        collective = collective + pl.col("excess")
     table = fit.numbers(**columns, **interval, **fit.present("excess", "excess_load"))
-    table, parent = fit.distinct(table, list(fit.names)).with_columns(base=usual, note=_notes(fit)), pl.col("base")
+    table = fit.distinct(table, list(fit.names)).with_columns(base=fit.loaded(collective), note=fit.notes())
     if (table["base"] <= 0).any():
         raise DataError("The collective is zero or negative, so the premiums have no relativities to it.")
-    for depth, key in (*enumerate(upper, 1), (len(fit.unit), "")):
-        factors, premium = fit.unit[:depth], pl.col(f"{key}_premium" if key else "premium")
-        own = {name: pl.col(name) / parent for name in (() if key else interval)}
-        keys = [*fit.segment, *factors]
-        classes = table.select(
-            *keys, "base", "note", pl.col("weight").sum().over(keys), z=f"{key}_z" if key else "z",
-            relativity=pl.when(parent != 0).then(premium / parent), unseen=1.0, **own,
-            term=pl.lit("_x_".join(fit.names[name] for name in factors)),
-        )  # fmt: skip
-        yield factors, classes.unique(keys).sort(keys)
-        parent = premium
+    return table
+
+
+def _relative(premium: pl.Expr, parent: pl.Expr) -> pl.Expr:
+    return pl.when(parent != 0).then(premium / parent)
+
+
+def _level(fit: Fitted, risks: pl.DataFrame, factors: Sequence[str], **figures: pl.Expr) -> _Term:
+    keys = [*fit.segment, *factors]
+    label = "_x_".join(fit.names[key] for key in factors)
+    weight = pl.col("weight").sum().over(keys)
+    classes = risks.select(*keys, "base", "note", weight, **figures, unseen=1.0, term=pl.lit(label))
+    return _Term(factors, classes.unique(keys).sort(keys))
 
 
 def _base_classes(fit: Fitted, base: Mapping[str, Any]) -> dict[str, Any]:
-    ours, bands, chosen = {fit.names[key]: key for key in fit.unit}, fit.bands(), {}
-    if not isinstance(base, Mapping) or set(base) - set(ours):
-        raise CredframeError(f"base= maps some of the factors {list(ours)} to a class, not {base!r}.")
+    """{our name of a factor: its base class, as the fit spells it}."""
+    key_of = {fit.names[key]: key for key in fit.unit}
+    unusable = CredframeError(f"base= maps some of the factors {list(key_of)} to a class, not {base!r}.")
+    if not isinstance(base, Mapping):
+        raise unusable
+    bands = fit.bands()
+    base_classes = {}
     for name, value in base.items():
-        classes = fit.table[key := ours[name]].drop_nulls().unique(maintain_order=True).to_list()
-        if key in bands and re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", str(value)):
-            value = bands[key].labels[sum(float(value) >= start for start in bands[key].starts)]
-        found = [each for each in classes if each == value or str(each) == str(value)]
-        if not found:
-            listed = ", ".join(map(repr, classes[:12])) + ", ..." * (len(classes) > 12)
-            raise CredframeError(f"base= names {name} = {value!r}, which the fit never saw. Choose one of {listed}.")
-        chosen[key] = found[0]
-    return chosen
+        factor = spelling_of(str(name), list(key_of))
+        if factor is None:
+            raise unusable
+        key = key_of[factor]
+        if key in bands:
+            value = _label_of_band(bands[key], value)
+        base_classes[key] = _class_named(fit.table[key], name, value)
+    return base_classes
 
 
-def _rebased(fit: Fitted, factors: Sequence[str], classes: pl.DataFrame, chosen: Mapping[str, Any]) -> pl.DataFrame:
-    if not set(factors) <= set(chosen):
-        return classes.with_columns(divisor=1.0)
-    is_base = pl.all_horizontal(pl.col(key) == pl.lit(chosen[key]) for key in factors)
-    classes = classes.with_columns(divisor=pl.col("relativity").filter(is_base).first().over(fit.segment or pl.lit(0)))
-    if not (lacking := classes.filter(~(pl.col("divisor") > 0).fill_null(False))).is_empty():
-        place = ", ".join(
-            f"{fit.names[key]} = {chosen[key] if key in factors else lacking[key][0]}"
-            for key in (*fit.segment, *factors)
-        )
-        raise DataError(f"The base class {place} has no positive relativity to divide by. Choose another with base=.")
-    return classes.with_columns(pl.col(name) / pl.col("divisor") for name in _SCALED if name in classes.columns)
+def _label_of_band(bands: Bands, value: Any) -> Any:
+    """A number names the band that it is in. Anything else is taken for a label."""
+    if not re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", str(value)):
+        return value
+    starts_reached = [start for start in bands.starts if float(value) >= start]
+    return bands.labels[len(starts_reached)]
+
+
+def _class_named(column: pl.Series, factor: str, value: Any) -> Any:
+    classes = column.drop_nulls().unique(maintain_order=True).to_list()
+    for candidate in classes:
+        if candidate == value or str(candidate) == str(value):
+            return candidate
+    listed = ", ".join(map(repr, classes[:_MOST_LISTED]))
+    if len(classes) > _MOST_LISTED:
+        listed += ", ..."
+    raise CredframeError(f"base= names {factor} = {value!r}, which the fit never saw. Choose one of {listed}.")
+
+
+def _is_rebased(term: _Term, base_classes: Mapping[str, Any]) -> bool:
+    return all(key in base_classes for key in term.factors)
+
+
+def _check_each_rebases_a_term(fit: Fitted, base_classes: Mapping[str, Any], terms: Sequence[_Term]) -> None:
+    for key in base_classes:
+        if not any(key in term.factors and _is_rebased(term, base_classes) for term in terms):
+            raise CredframeError(
+                f"base= names {fit.names[key]!r}, which is only in terms with other factors. Name those too."
+            )
+
+
+def _rebased(fit: Fitted, term: _Term, base_classes: Mapping[str, Any]) -> pl.DataFrame:
+    """The term's classes over their `divisor`, which is the relativity of the segment's base class."""
+    if not _is_rebased(term, base_classes):
+        return term.classes.with_columns(divisor=1.0)
+    is_base = pl.all_horizontal(pl.col(key) == pl.lit(base_classes[key]) for key in term.factors)
+    divisor = pl.col("relativity").filter(is_base).first().over(fit.segment or pl.lit(0))
+    classes = term.classes.with_columns(divisor=divisor)
+
+    lacking = classes.filter(~(pl.col("divisor") > 0).fill_null(False))
+    if not lacking.is_empty():
+        place = {key: lacking[key][0] for key in fit.segment} | {key: base_classes[key] for key in term.factors}
+        named = ", ".join(f"{fit.names[key]} = {value}" for key, value in place.items())
+        raise DataError(f"The base class {named} has no positive relativity to divide by. Choose another with base=.")
+    return classes.with_columns(pl.col(name) / pl.col("divisor") for name in _RESCALED if name in classes.columns)

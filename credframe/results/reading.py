@@ -141,8 +141,12 @@ def _without_the_users_columns(table: pl.DataFrame, layout: Layout) -> Layout:
     figures = {}
     for name, figure in layout.figures.items():
         replaced = layout.column_for(figure.declared.in_place_of)
-        if replaced is None or not table[replaced].count():
-            figures[name] = figure
+        if replaced is not None and table[replaced].count():
+            continue
+        only_value = figure.declared.only_value
+        if only_value and set(table[name].unique()) != {only_value}:
+            continue
+        figures[name] = figure
     return replace(layout, figures=figures)
 
 

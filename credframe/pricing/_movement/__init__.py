@@ -1,0 +1,1 @@
+"""Why a premium changed between two fits."""
