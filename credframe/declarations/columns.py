@@ -16,6 +16,8 @@ class Column:
     """Whether it is the same throughout a segment, and part of `credibility.structure`."""
     rank: int = 9
     """Where not all columns fit, the lowest are shown."""
+    is_size: bool = False
+    """Whether it says how much a row matters. Where not all rows fit, those with the largest are shown."""
     optional: bool = False
     late: bool = False
     """Whether it follows `note`, as do all that were added to a released result."""
@@ -36,7 +38,7 @@ def variance(name: str, meaning: str, comes_with: str = "") -> Column:
 
 
 PERIODS = Column("periods", "The number of observations.", "count", rank=6)
-EXPOSURE = Column("weight", "The total weight.", rank=3)
+EXPOSURE = Column("weight", "The total weight.", rank=3, is_size=True)
 OWN_MEAN = Column("individual", "The risk's own experience.", rank=2)
 FACTOR = Column("z", "The credibility factor.", "share", rank=1)
 PORTFOLIO_MEAN = Column("collective", "The portfolio's mean: the premium of a risk with no experience.", parameter=True)
@@ -78,7 +80,14 @@ EXCESS_LOAD = Column(
     late=True,
 )
 SPREAD = Column(
-    "spread", "Says so if the load is flat.", "text", parameter=True, optional=True, late=True, comes_with="excess_load", only_value="flat"
+    "spread",
+    "Says so if the load is flat.",
+    "text",
+    parameter=True,
+    optional=True,
+    late=True,
+    comes_with="excess_load",
+    only_value="flat",
 )
 LARGE_LOSSES = (EXCESS_LOAD, SPREAD)
 PRIOR_POWER = Column(

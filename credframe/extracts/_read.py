@@ -18,8 +18,8 @@ from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows
 from credframe.extracts._sheet import PART, ROW, Part, cell, stored
 from credframe.extracts._stored import restored, stored_record
-from credframe.notes.note import Kind, Note
 from credframe.extracts._totals import find_totals, settle_totals
+from credframe.notes.note import Kind, Note
 
 DEFAULT_ROLES: dict[str, Role] = {
     "risk": "key",

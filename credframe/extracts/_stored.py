@@ -83,7 +83,15 @@ def stored_record(path: Path) -> StoredRecord | None:
         if not text:
             return None
         return _from_json(json.loads(text))
-    except (ValueError, KeyError, TypeError, AttributeError, SyntaxError, zipfile.BadZipFile, pl.exceptions.PolarsError):
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        SyntaxError,
+        zipfile.BadZipFile,
+        pl.exceptions.PolarsError,
+    ):
         return None
 
 

@@ -1,25 +1,45 @@
 """The split experience modification of workers' compensation."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import polars as pl
 
 from credframe._arguments import Columns, Frame, names, number
 from credframe._errors import DataError
+from credframe._figures import count_of
 from credframe._rules import Rule, not_finite
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Chart, Headline, Priority, Result
 from credframe.declarations.model import Model
-from credframe.engines import col, open_source, when
+from credframe.declarations.record import Amounts
+from credframe.engines import Table, col, open_source, when
 from credframe.keys.matching import join_key, like_key
-from credframe.notes.phrases import counted, shown, text
-from credframe.results.layout import labelled
+from credframe.notes.phrases import counted, text
+from credframe.results.delivery import recorded
+from credframe.results.premiums import weighted_mean
 from credframe.stages.arguments import risk_key
 from credframe.stages.column_checks import check_columns, check_result_names
+from credframe.stages.diagnosis import place_in_words
 from credframe.stages.kept_rows import KeptRows
 
-_PLAN = {"primary_share": (0.0, 1.0), "excess_weight": (0.0, 1.0), "ballast": (0.0, math.inf)}
+_SHARES = ("primary_share", "excess_weight")
+"""The plan's values that cannot pass 1."""
+_ONE_A_RISK = ("excess_weight", "ballast")
+
+
+def _headline(result: Result) -> Headline:
+    mods = result.table["mod"]
+    low, high = result.table.select(low=pl.min("mod"), high=pl.max("mod")).row(0)
+    detail = f"The {count_of(len(mods), 'mod')} run from {low:.2f} to {high:.2f}."
+    return Headline("Average mod", f"{weighted_mean(result.table, 'mod', 'expected'):.3f}", detail, Priority.MOD)
+
+
+def _amounts(result: Result) -> Amounts:
+    losses = float((result.table["primary"] + result.table["excess"]).sum())
+    if result.setting("limit") is None:
+        return Amounts(losses=losses)
+    return Amounts(losses=losses, remark="The losses are those up to the limit.")
 
 
 @Model(
@@ -28,12 +48,15 @@ _PLAN = {"primary_share": (0.0, 1.0), "excess_weight": (0.0, 1.0), "ballast": (0
     method="The first part of each claim counts for more than the rest, as it says more about the risk.",
     reference="the NCCI's experience rating plan",
     columns=[
-        Column("expected", "The expected limited losses.", rank=3),
+        Column("expected", "The expected limited losses.", rank=3, is_size=True),
         Column("primary", "The parts of the claims up to the split point.", rank=1),
         Column("excess", "Their parts above it, up to the limit.", rank=2),
         Column("mod", "The factor on the manual premium.", rank=0),
     ],
-    reads={"expected_loss": "number", **dict.fromkeys(_PLAN, "number")},
+    headline=_headline,
+    charts=[Chart("Experience mods", bars=["mod"])],
+    amounts=_amounts,
+    reads={"expected_loss": "number", "primary_share": "number", "excess_weight": "number", "ballast": "number"},
 )
 def experience_mod(
     claims: Frame,
@@ -69,98 +92,112 @@ def experience_mod(
     >>> round(pricing.experience_mod(claims, pl.DataFrame({"risk": "A", "expected": [50_000]}), **plan)["mod"][0], 4)
     1.3733
     """
-    plan = {name: value for name, value in locals().items() if name in _PLAN}
-    keys, source, split = risk_key(risk), open_source(claims), number("split", split, above=0)
+    keys = risk_key(risk)
+    source = open_source(claims)
+    split = number("split", split, above=0)
     rows = KeptRows(experience_mod, source, keys | {"loss": names("loss", loss)[0]}, ["loss"])
-    risks = _risks(expected, keys, names("expected_loss", expected_loss)[0], plan)
+    plan = {"primary_share": primary_share, "excess_weight": excess_weight, "ballast": ballast}
+    risks = _expected_losses(expected, keys, names("expected_loss", expected_loss)[0], plan)
     risks = risks.with_columns(
         like_key(risks[key], source.type_of(name), name, "expected=", "the claims") for key, name in keys.items()
     )
-    rules = [Rule(key, col(key).is_null(), f"a missing key in column {{{key}}}", "Fill it in.") for key in keys]
-    rules.append(
-        Rule("finite", not_finite("loss"), "a missing, NaN or infinite amount in column {loss}", "Fill it in.")
+    actual = _actual_losses(rows, keys, split, limit)
+    rated = actual.adopt("expected_losses", risks)
+    checked = _checked_claims(rows, actual, rated, keys)
+
+    # What is not taken from the risk's own excess losses is taken from its expected ones.
+    weight = col("excess_weight")
+    expected_excess = col("expected") - col("expected_primary")
+    credible_losses = col("primary_loss") + weight * col("excess") + (1 - weight) * expected_excess
+    mods = rated.join(actual, list(keys), how="left").join(checked, [])
+    mods = mods.derive(
+        "mods",
+        primary_loss=col("primary_loss").fill_null(0.0),
+        excess=col("limited_loss").fill_null(0.0) - col("primary_loss"),
+        mod_factor=(credible_losses + col("ballast")) / (col("expected") + col("ballast")),
     )
-    limited = col("loss") if limit is None else col("loss").clip(most=number("limit", limit, least=split))
-    parts = rows.rows.select(
-        "split_claims", **{key: join_key(key, source.type_of(name)) for key, name in keys.items()},
-        limited=limited, first_part=limited.clip(most=split),
-    )  # fmt: skip
-    sums = parts.group(
-        "claim_sums", list(keys), primary_loss=col("first_part").sum(), limited_loss=col("limited").sum()
-    )
-    rated = sums.adopt("expected_losses", risks)
-    place = text(
-        *(part for n, (key, name) in enumerate(keys.items()) for part in (f"{', ' * bool(n)}{name} = ", shown(key)))
-    )
-    stray = when(col("expected").is_null()).then(place)
-    strays = sums.join(rated, list(keys), how="left").group("strays", [], strays=stray.count(), stray=stray.min())
-    strays = strays.join(rows.check(rules, [*keys, "loss"]), []).guard(
-        text(
-            counted("strays", "risk has", "risks have"),
-            " claims but no row in expected=, for example ",
-            col("stray"),
-            ". Add the rows, or leave those claims out.",
-        )
-    )
-    weight, steady, whole = col("excess_weight"), col("ballast"), col("expected")
-    mods = (
-        rated.join(sums, list(keys), how="left")
-        .join(strays, [])
-        .derive(
-            "mods",
-            primary_loss=col("primary_loss").fill_null(0.0),
-            excess=col("limited_loss").fill_null(0.0) - col("primary_loss"),
-            mod_factor=(
-                col("primary_loss") + weight * col("excess") + (1 - weight) * (whole - col("expected_primary")) + steady
-            )
-            / (whole + steady),
-        )
-    )
+
+    # PRIMARY and MOD are words of SQL's, so those two get their names last.
     columns = keys | {"expected": "expected", "primary_loss": "primary", "excess": "excess", "mod_factor": "mod"}
     check_result_names(columns.values())
     # A risk without claims may be none of the claims' categories.
     source.picked = {key: name for key, name in keys.items() if source.type_of(name) == risks[key].dtype}
-    result: Frame = labelled(source.deliver(mods, columns, list(keys)), rows.model, [], columns.values())
-    return result
+    result: Frame = source.deliver(mods, columns, list(keys))
+    return recorded(result, rows.model, columns.values(), keys=list(keys.values()), columns_read={"loss": loss})
 
 
-def _risks(expected: Any, keys: Mapping[str, str], column: str, plan: Mapping[str, float | str]) -> pl.DataFrame:
-    """One row a risk. Where it has several, as for its classes or years, each may have its own primary share."""
-    source, numbers = (
-        open_source(expected),
-        {"expected_loss": column} | {name: each for name, each in plan.items() if isinstance(each, str)},
+def _actual_losses(claims: KeptRows, keys: Mapping[str, str], split: float, limit: float | None) -> Table:
+    """Each risk's `limited_loss`, and the `primary_loss` within it."""
+    limited = col("loss")
+    if limit is not None:
+        limited = limited.clip(most=number("limit", limit, least=split))
+    join_keys = {key: join_key(key, claims.source.type_of(name)) for key, name in keys.items()}
+    parts = claims.rows.select("split_claims", **join_keys, limited=limited, first_part=limited.clip(most=split))
+    return parts.group(
+        "claim_sums", list(keys), primary_loss=col("first_part").sum(), limited_loss=col("limited").sum()
     )
-    check_columns(source, {**keys, **numbers}, numbers)
-    given = {
-        name: number(name, plan[name], least=least, most=None if math.isinf(most) else most)
-        for name, (least, most) in _PLAN.items()
-        if name not in numbers
-    }
-    table = source.read({**keys, **numbers}, numbers).collect().with_columns(**given)
+
+
+def _checked_claims(claims: KeptRows, actual: Table, rated: Table, keys: Mapping[str, str]) -> Table:
+    """One row, which fails if a claim is invalid, or belongs to a risk that has no expected losses."""
+    rules = [Rule(key, col(key).is_null(), "a missing key in column {" + key + "}", "Fill it in.") for key in keys]
+    rules.append(
+        Rule("finite", not_finite("loss"), "a missing, NaN or infinite amount in column {loss}", "Fill it in.")
+    )
+    stray = when(col("expected").is_null()).then(place_in_words(list(keys), keys))
+    strays = actual.join(rated, list(keys), how="left").group("strays", [], strays=stray.count(), stray=stray.min())
+    refusal = text(
+        counted("strays", "risk has", "risks have"),
+        " claims but no row in expected=, for example ",
+        col("stray"),
+        ". Add the rows, or leave those claims out.",
+    )
+    # A claim without its key is a stray too, but its own rule says more.
+    return strays.join(claims.check(rules, [*keys, "loss"]), []).guard(refusal)
+
+
+def _expected_losses(
+    expected: Any, keys: Mapping[str, str], expected_loss: str, plan: Mapping[str, float | str]
+) -> pl.DataFrame:
+    """One row a risk. Where it has several, as for its classes or years, each may have its own primary share."""
+    source = open_source(expected)
+    columns = {"expected_loss": expected_loss}
+    constants = {}
+    for argument, value in plan.items():
+        if isinstance(value, str):
+            columns[argument] = value
+        else:
+            constants[argument] = number(argument, value, least=0, most=1 if argument in _SHARES else None)
+    check_columns(source, {**keys, **columns}, columns)
+    table = source.read({**keys, **columns}, columns).collect().with_columns(**constants)
     if table.is_empty():
         raise DataError("expected= has no rows, so there is no risk to rate.")
-    faults = {"a missing key": pl.any_horizontal(pl.col(list(keys)).is_null())}
-    for name, theirs in numbers.items():
-        value, (least, most) = pl.col(name), _PLAN.get(name, (0.0, math.inf))
-        wanted = "0 or more" if math.isinf(most) else "from 0 to 1"
-        faults[f"a value in column {theirs!r} that is not {wanted}"] = ~(
-            value.is_finite() & value.is_between(least, most)
-        ).fill_null(False)
-        if name in ("excess_weight", "ballast"):
-            faults[f"several values in column {theirs!r} for one risk"] = value.n_unique().over(list(keys)) > 1
-    faults[f"no positive total in column {column!r}"] = pl.col("expected_loss").sum().over(list(keys)) <= 0
-    for problem, broken in faults.items():
-        if not (wrong := table.filter(broken)).is_empty():
+    for problem, is_broken in _faults(list(keys), columns):
+        wrong = table.filter(is_broken)
+        if not wrong.is_empty():
             place = ", ".join(f"{name} = {wrong[key][0]}" for key, name in keys.items())
             raise DataError(
                 f"expected= has {problem}, on {wrong.height:,} of its rows, for example {place}. Correct it."
             )
-    return (
-        table.group_by(list(keys))
-        .agg(
-            pl.first("excess_weight", "ballast"),
-            expected=pl.sum("expected_loss"),
-            expected_primary=(pl.col("expected_loss") * pl.col("primary_share")).sum(),
-        )
-        .sort(list(keys))
+
+    risks = table.group_by(list(keys)).agg(
+        pl.first(*_ONE_A_RISK),
+        expected=pl.sum("expected_loss"),
+        expected_primary=(pl.col("expected_loss") * pl.col("primary_share")).sum(),
     )
+    return risks.sort(list(keys))
+
+
+def _faults(keys: list[str], columns: Mapping[str, str]) -> Iterator[tuple[str, pl.Expr]]:
+    """What may be wrong with a row of the expected losses, in words and as a condition."""
+    yield "a missing key", pl.any_horizontal(pl.col(keys).is_null())
+    for argument, name in columns.items():
+        value = pl.col(argument)
+        if argument in _SHARES:
+            yield f"a value in column {name!r} that is not from 0 to 1", ~value.is_between(0, 1).fill_null(False)
+        else:
+            is_valid = value.is_finite() & (value >= 0)
+            yield f"a value in column {name!r} that is not 0 or more", ~is_valid.fill_null(False)
+        if argument in _ONE_A_RISK:
+            yield f"several values in column {name!r} for one risk", value.n_unique().over(keys) > 1
+    yield f"no positive total in column {columns['expected_loss']!r}", pl.col("expected_loss").sum().over(keys) <= 0

@@ -170,7 +170,9 @@ def _may_be_free(rates: Rates) -> bool:
 def _check_prior(fit: Fitted, prior: str | None) -> None:
     if fit.has("prior_power"):
         if prior is None:
-            raise CredframeError("The fit was made with a prior, and its figures are factors on it. Name it with prior=.")
+            raise CredframeError(
+                "The fit was made with a prior, and its figures are factors on it. Name it with prior=."
+            )
         return
     if prior is None:
         return

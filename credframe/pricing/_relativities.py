@@ -9,6 +9,7 @@ import polars as pl
 
 from credframe._arguments import Columns, Frame
 from credframe._errors import CredframeError, DataError
+from credframe.credibility._multiplicative.exhibits import TARIFF_CHARTS, base_premium
 from credframe.declarations.columns import (
     BASE,
     EXPOSURE,
@@ -26,7 +27,6 @@ from credframe.keys.bands import Bands
 from credframe.pricing._fit import Fitted, hand_back
 from credframe.results.identity import ModelName
 from credframe.results.matching import spelling_of
-from credframe.results.rate_tables import RATE_TABLE_CHARTS, base_premium
 
 _INTERVAL = ("standard_error", "lower", "upper")
 _RESCALED = ("relativity", *_INTERVAL, "unseen")
@@ -59,9 +59,11 @@ class _Term(NamedTuple):
     ordered=True,
     eager=Eager("Reading the fit"),
     headline=base_premium,
-    charts=RATE_TABLE_CHARTS,
+    charts=TARIFF_CHARTS,
 )
-def relativities(fit: Frame, *, base: Mapping[str, Any] | None = None, by: Columns | None = None, model: ModelName = None) -> Frame:
+def relativities(
+    fit: Frame, *, base: Mapping[str, Any] | None = None, by: Columns | None = None, model: ModelName = None
+) -> Frame:
     """One row for each class of each term, relative to the chosen base classes.
 
     The premiums do not change: `base` takes up what the relativities give up. A tree has a term for each level,

@@ -42,7 +42,7 @@ def _check(result: Result) -> Check:
     columns=[
         Column("old_premium", "The premium of the old fit.", rank=2),
         Column("new_premium", "That of the new.", rank=2),
-        Column("change", "The new less the old.", rank=0),
+        Column("change", "The new less the old.", rank=0, is_size=True),
         Column("from_{}", "The part of the change that comes from {}.", rank=3),
     ],
     ordered=True,

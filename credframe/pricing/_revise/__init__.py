@@ -1,0 +1,1 @@
+"""From indicated rates to the rates that are charged."""

@@ -1,0 +1,80 @@
+"""What a review shows of a rate revision."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from credframe._figures import percent
+from credframe.declarations.exhibits import Chart, Check, Headline, Priority, Result
+from credframe.engines import Expr, col, when
+
+REVISION_CHARTS = (Chart("Rate changes", bars=["change", "indicated_change"], plot="rate_changes"),)
+_USUAL_OFF_BALANCE = (0.85, 1.15)
+
+
+def overall_change(result: Result) -> Headline:
+    """The change in the total premium of the rates that have a current one."""
+    table = result.table
+    weight = _column_named_by(result, "weight")
+    rates = pl.DataFrame({"change": table["change"], "indicated": table["indicated_change"]})
+    rates = rates.with_columns(premium_today=_current_rates(result) * (1.0 if weight is None else weight))
+    rates = rates.drop_nulls("change").fill_nan(None)
+    total_today = rates["premium_today"].sum()
+    if not total_today:
+        return Headline(
+            "New rates", f"{table.height:,}", "None has a current rate to compare with.", Priority.RATE_CHANGE
+        )
+
+    change = float((rates["premium_today"] * rates["change"]).sum()) / float(total_today)
+    indicated = float((rates["premium_today"] * rates["indicated"]).sum()) / float(total_today)
+    low, high = rates.select(low=pl.min("change"), high=pl.max("change")).row(0)
+    detail = (
+        f"The indicated change is {percent(indicated)}. Single rates move by {percent(low)} to {percent(high)}, "
+        f"and {table['limited'].sum():,} of {table.height:,} are held by a limit."
+    )
+    if weight is None:
+        detail += " Every rate counts alike."
+    elif result.settings is None:
+        detail += " The rates are weighed by the column weight."
+    return Headline("Overall rate change", percent(change), detail, Priority.RATE_CHANGE)
+
+
+def _column_named_by(result: Result, argument: str) -> pl.Series | None:
+    """The user's column of numbers. Without the record, it is that with the argument's own name."""
+    name = result.setting(argument, argument)
+    if name not in result.table.columns or not result.table[name].dtype.is_numeric():
+        return None
+    return result.table[name].alias(argument).cast(pl.Float64)
+
+
+def _current_rates(result: Result) -> pl.Series:
+    """From the result's own columns, but for a rate that fell to 0, which they cannot tell."""
+    implied = (result.table["rate"] / (1 + result.table["change"])).fill_nan(None)
+    named = _column_named_by(result, "current")
+    if named is None:
+        return implied
+    return implied.fill_null(named)
+
+
+def rate_check(result: Result) -> Check | None:
+    """The limits are not in the table, so it takes the record."""
+    if result.settings is None:
+        return None
+    current = col(result.setting("current"))
+    balanced = col("off_balance") * col(result.setting("indicated"))
+
+    def limit(argument: str) -> Expr | None:
+        change = result.setting(argument)
+        return None if change is None else current * (1 + float(change))
+
+    return Check("rate", when(current > 0).then(balanced.clip(limit("floor"), limit("cap"))).otherwise(balanced))
+
+
+def doubts(result: Result) -> Iterator[str]:
+    held = result.table["limited"].sum()
+    if held * 2 > result.table.height:
+        yield f"A limit holds {held / result.table.height:.0%} of the rates away from their indication."
+    off_balance = result.table["off_balance"]
+    unusual = off_balance.filter(~off_balance.is_between(*_USUAL_OFF_BALANCE))
+    if not unusual.is_empty():
+        yield f"The off-balance is {unusual[0]:.2f}: a rate within its limits is that many times the indicated one."

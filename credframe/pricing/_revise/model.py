@@ -1,0 +1,146 @@
+"""A rate revision: limits on each change, and an off-balance to make up for them."""
+
+from collections.abc import Sequence
+
+from credframe._arguments import Columns, Frame, names, number
+from credframe._errors import CredframeError
+from credframe._rules import Rule, missing, not_finite
+from credframe.algebra.formulas import NO_NUMBER
+from credframe.declarations.columns import Column
+from credframe.declarations.model import Model
+from credframe.engines import Expr, Lookup, col, lit, open_source, when
+from credframe.notes.note import Kind, Note
+from credframe.pricing._revise.exhibits import REVISION_CHARTS, doubts, overall_change, rate_check
+from credframe.pricing._revise.off_balance import SLACK, off_balances
+from credframe.stages.arguments import segment_key
+from credframe.stages.kept_rows import KeptRows
+
+LIMIT_LIKE_A_FACTOR = Note(
+    Kind.DOUBT, "{limit}={change:g} is a rise of {change:.0%}. It is a change, not a factor: 0.1 is a rise of 10%."
+)
+_INDICATED = col("indicated")
+_CURRENT = when(~missing("current") & (col("current") > 0)).then("current")
+"""Null for a row that has no rate today."""
+
+
+@Model(
+    title="Rate revision",
+    summary="Limit each rate's change, and still meet the total.",
+    method="Every indicated rate is multiplied by one off-balance factor, and then held within its limits.",
+    columns=[
+        Column("indicated_change", "The indicated rate over the current, less 1.", "change", rank=2),
+        Column("off_balance", "The factor on the indicated rates that meets the target.", rank=5),
+        Column("rate", "The new rate.", rank=0),
+        Column("change", "The new rate over the current, less 1.", "change", rank=1, is_size=True),
+        Column("limited", "Whether a limit holds the rate back.", "flag", rank=3),
+    ],
+    keeps_rows=True,
+    headline=overall_change,
+    charts=REVISION_CHARTS,
+    check=rate_check,
+    doubts=doubts,
+    reads={"indicated": "number", "current": "number", "target": "number"},
+)
+def revise(
+    rates: Frame,
+    *,
+    indicated: str = "premium",
+    current: str = "current",
+    weight: str | None = "weight",
+    floor: float | None = None,
+    cap: float | None = None,
+    target: float | str | None = None,
+    by: Columns | None = None,
+) -> Frame:
+    """Hold each change of rate within limits, and scale the other rates so that the total is met.
+
+    Args:
+        rates: One row for each class or policy. All rows and columns are kept.
+        indicated: The rate that the fit indicates.
+        current: The rate that is charged today. Where it is missing or 0, there are no limits.
+        weight: The next period's exposure. None gives every row a weight of 1.
+        floor: The lowest change, such as -0.1 for a fall of 10%.
+        cap: The highest change, such as 0.15.
+        target: The total of weight times rate, for each segment: a number, or a column with one value a segment.
+            By default the indicated total.
+        by: The column or columns that name a segment, each of which gets its own off-balance.
+
+    >>> import polars as pl
+    >>> from credframe import pricing
+    >>> rates = pl.DataFrame({"weight": [100, 200, 100], "current": [100, 150, 200], "premium": [130, 150, 160]})
+    >>> pricing.revise(rates, floor=-0.1, cap=0.1, target=61_200)["rate"].round(2).to_list()
+    [110.0, 161.0, 180.0]
+    """
+    segment = segment_key(by)
+    given = {"indicated": indicated, "current": current}
+    if weight is not None:
+        given["weight"] = weight
+    if isinstance(target, str):
+        given["target"] = target
+    numbers = {argument: names(argument, column, required=True)[0] for argument, column in given.items()}
+    rows = KeptRows(revise, open_source(rates), segment | numbers, list(numbers))
+    lowest, highest = _limits(floor, cap)
+    checked = rows.check(_rules(list(segment), list(numbers)), [*segment, *numbers])
+
+    limits = rows.rows.join(checked, []).select(
+        "limits",
+        *segment,
+        "indicated",
+        "faults",
+        weight=lit(1.0) if weight is None else col("weight"),
+        lowest=lowest,
+        highest=highest,
+        target=_target(target),
+    )
+    rows.lookups.append(Lookup(off_balances(limits, list(segment), rows.names), {key: col(key) for key in segment}))
+
+    balanced = col("off_balance") * _INDICATED
+    floored = balanced.clip(least=lowest)
+    rate = floored.clip(most=highest.fill_null(floored))
+    added = {
+        "indicated_change": _INDICATED / _CURRENT - 1,
+        "off_balance": col("off_balance"),
+        "rate": rate,
+        "change": rate / _CURRENT - 1,
+        "limited": (rate - balanced).abs() > SLACK * rate,
+    }
+    result: Frame = rows.deliver(added)
+    return result
+
+
+def _target(target: float | str | None) -> Expr:
+    if target is None:
+        return NO_NUMBER
+    if isinstance(target, str):
+        return col("target")
+    return lit(number("target", target, least=0))
+
+
+def _limits(floor: float | None, cap: float | None) -> tuple[Expr, Expr]:
+    """The lowest rate, and the highest, which is null where there is none."""
+    floor = -1.0 if floor is None else number("floor", floor, least=-1)
+    if cap is not None:
+        cap = number("cap", cap, above=-1)
+        if cap < floor:
+            raise CredframeError(f"floor={floor:g} is above cap={cap:g}. Both are changes: -0.1 is a fall of 10%.")
+    if floor > 0.5:
+        LIMIT_LIKE_A_FACTOR.warn(limit="floor", change=floor)
+    if cap is not None and cap > 1:
+        LIMIT_LIKE_A_FACTOR.warn(limit="cap", change=cap)
+    lowest = (_CURRENT * (1 + floor)).fill_null(0.0)
+    highest = NO_NUMBER if cap is None else _CURRENT * (1 + cap)
+    return lowest, highest
+
+
+def _rules(segment: Sequence[str], numbers: Sequence[str]) -> list[Rule]:
+    remedy = "Correct the row, or leave it out."
+    rules = [Rule(key, col(key).is_null(), "a missing key in column {" + key + "}", remedy) for key in segment]
+    for name in numbers:
+        is_wrong = not_finite(name) | (col(name) < 0)
+        in_column = "value in column {" + name + "}"
+        may_be_blank = name in ("current", "target")
+        if may_be_blank:
+            rules.append(Rule(name, is_wrong & ~missing(name), f"a negative or infinite {in_column}", remedy))
+        else:
+            rules.append(Rule(name, is_wrong, f"a missing, negative or infinite {in_column}", remedy))
+    return rules
