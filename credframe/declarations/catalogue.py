@@ -46,7 +46,7 @@ def _models_in(module_name: str) -> Iterator[Model]:
 @cache
 def models(*families: str) -> dict[str, Model]:
     """By name: those of some public modules, or of all."""
-    found = {}
+    found: dict[str, Model] = {}
     for family in families or FAMILIES:
         for module_name in module_names(family):
             found |= {model.name: model for model in _models_in(module_name)}

@@ -114,7 +114,7 @@ class Extract:
         frames = []
         for number, part in enumerate(self.parts):
             self._check_has_columns(part, needed)
-            cells = {}
+            cells: dict[str, pl.Expr] = {}
             for column, name in ours.items():
                 cells |= _cells_of(part, name, column)
             frames.append(data_rows(part, self.options.block).select(ROW, pl.lit(number).alias(PART), **cells))

@@ -101,7 +101,7 @@ def _metadata_text(path: Path) -> str:
     if not zipfile.is_zipfile(path):
         return ""
     properties = _workbook_properties(path)
-    parts = []
+    parts: list[str] = []
     while f"{_KEY}.{len(parts) + 1}" in properties:
         parts.append(properties[f"{_KEY}.{len(parts) + 1}"])
     return "".join(parts)

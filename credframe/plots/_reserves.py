@@ -1,6 +1,6 @@
 """Charts of triangles and reserves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import altair as alt
 import polars as pl
@@ -10,95 +10,111 @@ from credframe.plots._parts import (
     GREY,
     LEGEND,
     ORANGE,
+    PALE,
     WIDTH,
+    chart_of,
     chart_table,
     first_segment,
     heading,
-    inline,
+    key_column,
+    label_angle,
+    line_if,
     sampled,
 )
-from credframe.results.layout import layout_of
+from credframe.results.reading import KnownResult, read_result
+
+
+class _Marker(NamedTuple):
+    label: str
+    colour: str
+    shape: str
+
+
+_LINK_RATIOS = {
+    "individual": _Marker("Own", ORANGE, "diamond"),
+    "collective": _Marker("Pool", GREY, "square"),
+    "link_ratio": _Marker("Used", BLUE, "circle"),
+}
 
 
 def reserves(result: Any, *, most: int = 40) -> Any:
     """Losses so far and the reserve, for the `most` latest origins, summed over any segments."""
-    table, keys = chart_table(result, "latest", "reserve")
-    origin = f"key_{len(keys) - 1}"
-    totals = table.group_by(origin=origin).agg(
-        pl.sum("latest").alias("Losses so far"), pl.sum("reserve").alias("Reserve")
-    )
-    shown = totals.sort(pl.col("origin").str.len_chars(), "origin").tail(most)
-    colours = alt.Scale(domain=["Losses so far", "Reserve"], range=["#b8c4d2", BLUE])
-    chart = alt.Chart(inline(shown.unpivot(index="origin"))).mark_bar().encode(
-        alt.X("origin:N", title=keys[-1], sort=None).axis(labelAngle=0 if shown.height < 13 else -90),
+    known = read_result(result)
+    table = chart_table(known, "latest", "reserve")
+    labels = {"latest": "Losses so far", "reserve": "Reserve"}
+    totals = _by_origin(table, known, list(labels)).rename(labels)
+    shown = totals.tail(most)
+    bars = chart_of(shown.unpivot(index="origin")).mark_bar()
+    bars = bars.encode(
+        alt.X("origin:N", title=known.layout.keys[-1], sort=None).axis(labelAngle=label_angle(shown.height)),
         alt.Y("value:Q", title=None),
-        alt.Color("variable:N", scale=colours, legend=alt.Legend(orient="bottom", title=None)),
+        alt.Color("variable:N", scale=alt.Scale(domain=list(labels.values()), range=[PALE, BLUE]), legend=LEGEND),
         alt.Order("variable:N"),
-    )  # fmt: skip
-    summed = "Summed over the segments." * (totals.height < table.height)
-    title = heading("Reserves by origin", summed, sampled(shown.height, totals.height, "latest"))
-    return chart.properties(title=title, width=WIDTH, height=260)
+    )
+    title = heading(
+        "Reserves by origin",
+        line_if(totals.height < table.height, "Summed over the segments."),
+        sampled(shown.height, totals.height, "latest"),
+    )
+    return bars.properties(title=title, width=WIDTH, height=260)
+
+
+def _by_origin(table: pl.DataFrame, result: KnownResult, amounts: list[str]) -> pl.DataFrame:
+    """Summed over the triangles. The origin is the last key, and here it is text, in which 9 has to precede 10."""
+    origin = key_column(len(result.layout.keys) - 1)
+    sums = table.group_by(origin=origin).agg(pl.sum(*amounts))
+    return sums.sort(pl.col("origin").str.len_chars(), "origin")
 
 
 def reserve_ranges(result: Any, *, most: int = 30) -> Any:
     """Each reserve with its range, for origins or totals: the `most` largest."""
-    ranged = "lower" in layout_of(result).columns
-    table, keys = chart_table(result, "reserve", *["lower", "upper"] * ranged)
-    shown = table.filter(pl.col("reserve").abs().rank("ordinal", descending=True) <= most).with_columns(
-        pl.col("label").replace("", "Total")
-    )
-    base, y = (
-        alt.Chart(inline(shown)),
-        alt.Y(
-            "label:N",
-            sort=shown["label"].to_list(),
-            title=" / ".join(keys) or None,
-            axis=alt.Axis(grid=True, gridColor="#eee"),
-        ),
-    )
-    layers = (
-        [base.mark_bar(color=BLUE, opacity=0.25, height=10).encode(alt.X("lower:Q"), y, x2="upper:Q")] if ranged else []
-    )
-    layers.append(
-        base.mark_circle(color=BLUE, size=70, opacity=1).encode(
-            alt.X("reserve:Q", title="Reserve", axis=alt.Axis(tickCount=7)), y
-        )
-    )
+    known = read_result(result)
+    has_range = known.has("lower")
+    table = chart_table(known, "reserve", "lower", "upper") if has_range else chart_table(known, "reserve")
+    shown = table.filter(pl.col("reserve").abs().rank("ordinal", descending=True) <= most)
+    shown = shown.with_columns(pl.col("label").replace("", "Total"))
+
+    rows = chart_of(shown)
+    row = alt.Y("label:N", sort=shown["label"].to_list(), title=" / ".join(known.layout.keys) or None)
+    row = row.axis(grid=True, gridColor="#eee")
+    reserve = alt.X("reserve:Q", title="Reserve", axis=alt.Axis(tickCount=7))
+    layers = [rows.mark_circle(color=BLUE, size=70, opacity=1).encode(reserve, row)]
+    if has_range:
+        layers.insert(0, rows.mark_bar(color=BLUE, opacity=0.25, height=10).encode(alt.X("lower:Q"), row, x2="upper:Q"))
     title = heading(
-        "Reserves and their ranges" if ranged else "Reserves",
-        "The dot is the reserve, and the band its range." * ranged,
+        "Reserves and their ranges" if has_range else "Reserves",
+        line_if(has_range, "The dot is the reserve, and the band its range."),
         sampled(shown.height, table.height, "largest"),
     )
-    return alt.layer(*layers).properties(title=title, width=WIDTH - 40, height=alt.Step(20 if shown.height > 8 else 30))
+    row_height = 20 if shown.height > 8 else 30
+    return alt.layer(*layers).properties(title=title, width=WIDTH - 40, height=alt.Step(row_height))
 
 
 def development(result: Any, *, most: int = 12) -> Any:
     """The running totals of the `most` latest origins, past and projected, from `reserving.completed_triangle`."""
-    table, keys = chart_table(result, "observed", "cumulative")
-    table, segment = first_segment(table, keys[:-3])
-    origin, age = f"key_{len(keys) - 3}", f"key_{len(keys) - 1}"
-    origins = table[origin].unique(maintain_order=True)
-    cells = (
-        table.filter(pl.col(origin).is_in(origins.tail(most).implode()))
-        .select("observed", "cumulative", origin=origin, age=pl.col(age).cast(pl.Float64))
-        .drop_nulls()
-    )
-    ahead = cells.filter(~pl.col("observed") | ~pl.col("observed").shift(-1).over("origin").fill_null(True))
+    known = read_result(result)
+    table = chart_table(known, "observed", "cumulative")
+    *segment_keys, origin_key, _, age_key = known.layout.keys
+    table, segment = first_segment(table, segment_keys)
+    origin = pl.col(key_column(len(segment_keys)))
+    age = pl.col(key_column(len(known.layout.keys) - 1)).cast(pl.Float64)
+    cells = table.select("observed", "cumulative", origin=origin, age=age)
+    origins = cells["origin"].unique(maintain_order=True)
+    cells = cells.filter(pl.col("origin").is_in(origins.tail(most).to_list())).drop_nulls()
+    # A dashed line starts at the last cell that is known.
+    next_is_projected = ~pl.col("observed").shift(-1).over("origin").fill_null(True)
+    projected = cells.filter(~pl.col("observed") | next_is_projected)
+
+    shades = alt.Scale(scheme=alt.SchemeParams("viridis", extent=[0.9, 0]))
     channels = (
-        alt.X(
-            "age:Q", title=keys[-1], scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(format="d", tickMinStep=1)
-        ),
+        alt.X("age:Q", title=age_key, scale=alt.Scale(zero=False, nice=False)).axis(format="d", tickMinStep=1),
         alt.Y("cumulative:Q", title="Losses to date"),
-        alt.Color(
-            "origin:O",
-            sort=None,
-            title=keys[-3],
-            scale=alt.Scale(scheme=alt.SchemeParams("viridis", extent=[0.9, 0])),
-            legend=alt.Legend(symbolType="stroke", symbolStrokeWidth=3),
+        alt.Color("origin:O", sort=None, title=origin_key, scale=shades).legend(
+            symbolType="stroke", symbolStrokeWidth=3
         ),
     )
-    past = alt.Chart(inline(cells.filter("observed"))).mark_line(point=True).encode(*channels)
-    future = alt.Chart(inline(ahead)).mark_line(strokeDash=[4, 3]).encode(*channels)
+    past = chart_of(cells.filter("observed")).mark_line(point=True).encode(*channels)
+    future = chart_of(projected).mark_line(strokeDash=[4, 3]).encode(*channels)
     title = heading(
         "Development by origin",
         "Solid lines are known, and dashed ones projected.",
@@ -110,61 +126,50 @@ def development(result: Any, *, most: int = 12) -> Any:
 
 def link_ratios(result: Any) -> Any:
     """The triangle's own link ratios, the pool's, and those that are used."""
-    kinds = {"individual": "Own", "collective": "Pool", "link_ratio": "Used"}
-    kinds = {name: label for name, label in kinds.items() if name in layout_of(result).columns}
-    table, keys = chart_table(result, *kinds)
-    table, segment = first_segment(table, keys[:-1])
-    step, labels = f"key_{len(keys) - 1}", list(kinds.values())
-    style = {"Own": (ORANGE, "diamond"), "Pool": (GREY, "square"), "Used": (BLUE, "circle")}
-    chart = (
-        alt.Chart(inline(table.rename(kinds).unpivot(labels, index=step)))
-        .mark_point(filled=True, size=70, opacity=1)
-        .encode(
-            alt.X(f"{step}:N", sort=None, title="The development at which the step starts").axis(
-                labelAngle=0, labelOverlap=True
-            ),
-            alt.XOffset("variable:N", sort=labels, scale=alt.Scale(paddingOuter=1)),
-            alt.Y("value:Q", title="Link ratio", scale=alt.Scale(zero=False)),
-            alt.Color(
-                "variable:N", scale=alt.Scale(domain=labels, range=[style[label][0] for label in labels]), legend=LEGEND
-            ),
-            alt.Shape(
-                "variable:N", scale=alt.Scale(domain=labels, range=[style[label][1] for label in labels]), legend=LEGEND
-            ),
-        )
+    known = read_result(result)
+    markers = {name: marker for name, marker in _LINK_RATIOS.items() if known.has(name)}
+    segment_keys = known.layout.keys[:-1]
+    table, segment = first_segment(chart_table(known, *markers), segment_keys)
+    step = key_column(len(segment_keys))
+    labels = [marker.label for marker in markers.values()]
+    ratios = table.rename(dict(zip(markers, labels, strict=True))).unpivot(labels, index=step)
+
+    colours = alt.Scale(domain=labels, range=[marker.colour for marker in markers.values()])
+    shapes = alt.Scale(domain=labels, range=[marker.shape for marker in markers.values()])
+    start = alt.X(f"{step}:N", sort=None, title="The development at which the step starts")
+    points = chart_of(ratios).mark_point(filled=True, size=70, opacity=1)
+    points = points.encode(
+        start.axis(labelAngle=0, labelOverlap=True),
+        alt.XOffset("variable:N", sort=labels, scale=alt.Scale(paddingOuter=1)),
+        alt.Y("value:Q", title="Link ratio", scale=alt.Scale(zero=False)),
+        alt.Color("variable:N", scale=colours, legend=LEGEND),
+        alt.Shape("variable:N", scale=shapes, legend=LEGEND),
     )
-    return chart.properties(title=heading("Link ratios", segment), width=WIDTH, height=240)
+    return points.properties(title=heading("Link ratios", segment), width=WIDTH, height=240)
 
 
 def methods(result: Any, *, most: int = 12) -> Any:
     """The reserves of `reserving.compare` for the `most` latest origins, summed over any segments."""
-    labels = {f"method_{n}": name for n, name in enumerate(layout_of(result).subjects("{}_reserve"))}
-    table, keys = chart_table(result, "latest", **{ours: f"{name}_reserve" for ours, name in labels.items()})
-    sums = (
-        table.group_by(origin=f"key_{len(keys) - 1}")
-        .agg(pl.sum(*labels))
-        .sort(pl.col("origin").str.len_chars(), "origin")
+    known = read_result(result)
+    names = {f"method_{position}": name for position, name in enumerate(known.layout.subjects("{}_reserve"))}
+    table = chart_table(known, "latest", **{column: f"{name}_reserve" for column, name in names.items()})
+    totals = _by_origin(table, known, list(names))
+    shown = totals.tail(most)
+
+    labels = {column: name.replace("_", " ") for column, name in names.items()}
+    order = list(labels.values())
+    legend = alt.Legend(orient="bottom", title=None, columns=4)
+    bars = chart_of(shown.unpivot(index="origin").with_columns(pl.col("variable").replace_strict(labels))).mark_bar()
+    bars = bars.encode(
+        alt.X("origin:N", sort=None, title=known.layout.keys[-1]).axis(labelAngle=0),
+        alt.XOffset("variable:N", sort=order),
+        alt.Y("value:Q", title="Reserve"),
+        alt.Color("variable:N", sort=order, scale=alt.Scale(scheme="tableau10"), legend=legend),
     )
-    order = [name.replace("_", " ") for name in labels.values()]
-    bars = sums.tail(most).unpivot(index="origin").with_columns(pl.col("variable").replace_strict(list(labels), order))
-    chart = (
-        alt.Chart(inline(bars))
-        .mark_bar()
-        .encode(
-            alt.X("origin:N", sort=None, title=keys[-1]).axis(labelAngle=0),
-            alt.XOffset("variable:N", sort=order),
-            alt.Y("value:Q", title="Reserve"),
-            alt.Color(
-                "variable:N",
-                sort=order,
-                scale=alt.Scale(scheme="tableau10"),
-                legend=alt.Legend(orient="bottom", title=None, columns=4),
-            ),
-        )
-    )
-    summed = "Summed over the triangles." * (sums.height < table.height)
-    lacking = "An origin with no reserve counts as 0." * any(table[name].has_nulls() for name in labels)
     title = heading(
-        "Methods side by side", summed, lacking, sampled(min(most, sums.height), sums.height, "latest origins")
+        "Methods side by side",
+        line_if(totals.height < table.height, "Summed over the triangles."),
+        line_if(any(table[column].has_nulls() for column in names), "An origin with no reserve counts as 0."),
+        sampled(shown.height, totals.height, "latest origins"),
     )
-    return chart.properties(title=title, width=WIDTH, height=260)
+    return bars.properties(title=title, width=WIDTH, height=260)

@@ -87,7 +87,7 @@ def price(
         prior: The column of expected ratios, if the fit was made with one.
         weight: The exposure, to give `expected_loss`.
         into: The name of the new column of premiums.
-        model: The model that made the fit, if it was filtered or stored as text, and its columns leave that open.
+        model: The model that made the fit, if it was changed or stored as text, and no longer knows it.
 
     >>> import polars as pl
     >>> from credframe import credibility, pricing

@@ -74,7 +74,7 @@ def relativities(
         base: For some factors, the class whose relativity is to be 1, such as {"zone": 4}. For a band, its label
             or a number in it. A term is rebased if all of its factors are named. The others stay about 1 on average.
         by: The fit's segment columns, if it was stored and its parameters do not show them.
-        model: The model that made the fit, if it was filtered or stored as text, and its columns leave that open.
+        model: The model that made the fit, if it was changed or stored as text, and no longer knows it.
 
     >>> import polars as pl
     >>> from credframe import credibility, pricing

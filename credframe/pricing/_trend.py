@@ -28,7 +28,7 @@ TREND_LIKE_A_FACTOR = Note(
 )
 _MOST_YEARS = 100
 _LAST_DAYS = 28
-"""From this day of its month on, a date stands for the period that ends with that month, not one that starts with it."""
+"""From this day of its month on, a date stands for the period that ends with that month."""
 
 
 @dataclass(frozen=True)

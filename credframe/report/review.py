@@ -1,113 +1,185 @@
 """What a page and a workbook both say."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from inspect import getdoc, signature
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from credframe import __version__
 from credframe._errors import masked
-from credframe.results.findings import Finding, doubts_of, finding_of, notes_of
-from credframe.results.layout import Layout, layout_of
+from credframe.declarations.docstrings import first_paragraph
+from credframe.declarations.exhibits import Headline
+from credframe.declarations.model import Model
+from credframe.engines import open_source
+from credframe.notes.note import Kind
+from credframe.notes.reading import Remark
+from credframe.report.audit import Audit, Reading
+from credframe.results.display import only
+from credframe.results.keys import stored_segment
+from credframe.results.reading import KnownResult
+from credframe.results.remarks import remarks_on
 
-_LEFT_OUT = re.compile(r"dropped|[Ll]eft out|leaves out|takes no part")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One input of a job."""
-
-    name: str
-    place: str
-    sha256: str
-    rows: int | None
-    totals: Mapping[str, float]
+_MOST_ANSWERS = 3
+_TITLE_OF_FAMILY = {"credibility": "Premiums", "reserving": "Reserves"}
 
 
 @dataclass(frozen=True)
 class Exhibit:
+    """One table of a review."""
+
     title: str
-    table: pl.DataFrame
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    result: KnownResult
 
     @cached_property
-    def layout(self) -> Layout:
-        """Any other table has only keys."""
-        layout = layout_of(self.table)
-        return layout if layout.is_result else replace(layout, keys=[], columns={})
+    def headline(self) -> Headline | None:
+        return self.result.headline
 
-    @cached_property
-    def finding(self) -> Finding | None:
-        return finding_of(self.table, self.settings)
+    @property
+    def model_title(self) -> str:
+        """Empty unless the model is known."""
+        return "" if self.result.model is None else self.result.model.title
 
     @property
     def method(self) -> str:
-        model = self.layout.model
-        first_line = " ".join((getdoc(model.function) or "").split("\n\n")[0].replace("`", "").split())
-        blended = " Here each risk's own complement stands in for the collective." * (
-            "complement" in self.layout.columns
-        )
-        blended += " Large losses are capped before the fit, and loaded back after it." * (
-            "excess_load" in self.layout.columns
-        )
-        return (
-            " ".join(
-                filter(
-                    None,
-                    [
-                        first_line * (not model.method or "model" not in signature(model.function).parameters),
-                        model.method,
-                        f"After {model.reference}." * bool(model.reference),
-                    ],
-                )
-            )
-            + blended
-        )
+        """How the figures came about, as far as that is known. Empty for a plain table from nowhere."""
+        result = self.result
+        if not result.candidates:
+            return _made_from(result)
+        if result.model is None:
+            sentences = ["The table does not say which model made it, so none is named here."]
+        else:
+            sentences = _method_of(result.model, result.setting("model"))
+        if result.has("complement"):
+            sentences.append("Here each risk's own complement stands in for the collective.")
+        if result.has("excess_load"):
+            sentences.append("Large losses are capped before the fit, and loaded back after it.")
+        return " ".join(sentences)
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame | None:
+        """One row a segment, with its keys and the parameters that have a value. None if there are none."""
+        table = self.result.table
+        layout = self.result.layout
+        parameters = [name for name in layout.parameters if table[name].count()]
+        if not parameters:
+            return None
+        segment = stored_segment(open_source(table), layout) if layout.segment is None else layout.segment
+        return only(table, [*segment, *parameters]).unique(maintain_order=True)
+
+
+def _made_from(table: KnownResult) -> str:
+    if table.record is None or not table.record.sources:
+        return ""
+    return f"This is a plain table, made from {', '.join(source.name for source in table.record.sources)}."
+
+
+def _method_of(model: Model, viewed_method: Any) -> list[str]:
+    """`viewed_method` is the setting `model=` of a view, such as a total of some method's reserves."""
+    sentences = [first_paragraph(model.function)]
+    if model.method:
+        # A view's docstring speaks of its arguments, and its declared method says the same to a reader.
+        sentences = [model.method] if model.shown_by else [*sentences, model.method]
+    if model.reference:
+        sentences.append(f"After {model.reference}.")
+    if model.shown_by and viewed_method is not None:
+        sentences.append(f"The reserving method is {setting_text(viewed_method).replace('_', ' ')}.")
+    return sentences
+
+
+def default_title(result: KnownResult) -> str:
+    if result.model is not None:
+        return result.model.title
+    families = {model.family for model in result.candidates}
+    if len(families) != 1 or result.ordered:
+        return "Table"
+    return _TITLE_OF_FAMILY.get(families.pop(), "Table")
+
+
+class Answer(NamedTuple):
+    exhibit: Exhibit
+    headline: Headline
 
 
 @dataclass(frozen=True)
 class Review:
     title: str
     exhibits: Sequence[Exhibit]
-    readings: Sequence[Reading] = ()
-    notes: Sequence[str] | None = None
+    audit: Audit = field(default_factory=Audit)
+    remarks: Sequence[Remark] | None = None
     """All that was said on the way. By default the exhibits' own notes."""
-    steps: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """The settings of each step."""
 
     @property
     def made(self) -> str:
         return f"Made on {date.today().isoformat()} with credframe {__version__}"
 
     @property
-    def answers(self) -> list[tuple[Exhibit, Finding]]:
-        """The most telling first. A total with its range speaks for its origins."""
-        found = sorted(((each, each.finding) for each in self.exhibits if each.finding), key=lambda pair: pair[1].rank)
-        return [pair for pair in found if pair[1].rank != 3 or all(other.rank != 1 for _, other in found)][:3]
+    def answers(self) -> list[Answer]:
+        """The headlines to open with, the most telling first."""
+        answers = [Answer(exhibit, exhibit.headline) for exhibit in self.exhibits if exhibit.headline is not None]
+        priorities = {answer.headline.priority for answer in answers}
+        needed = [answer for answer in answers if answer.headline.gives_way_to not in priorities]
+        return sorted(needed, key=lambda answer: answer.headline.priority)[:_MOST_ANSWERS]
 
     @cached_property
+    def _all_remarks(self) -> list[Remark]:
+        remarks = list(self.remarks or ())
+        for exhibit in self.exhibits:
+            own = remarks_on(exhibit.result) if self.remarks is None else []
+            own += [Remark(doubt, None) for doubt in exhibit.result.doubts]
+            prefix = f"{exhibit.title}: " if len(self.exhibits) > 1 else ""
+            remarks += [Remark(prefix + remark.text, remark.note) for remark in own]
+        return remarks
+
+    @property
     def attention(self) -> list[str]:
-        several, doubts = len(self.exhibits) > 1, []
-        for each in (each for each in self.exhibits if each.layout.is_result):
-            said = [*(notes_of(each.table) if self.notes is None else ()), *doubts_of(each.table)]
-            doubts += [f"{each.title}: " * several + note for note in said]
-        return [*(self.notes or ()), *doubts]
+        return [remark.text for remark in self._all_remarks]
 
     @property
     def left_out(self) -> list[str]:
-        return [note for note in self.attention if _LEFT_OUT.search(note)]
+        """What the notes of that kind say, and what the steps lost besides."""
+        noted = [remark.text for remark in self._all_remarks if remark.kind is Kind.LEFT_OUT]
+        lost = [f"{step.name}: {step.left_out}" for step in self.audit.steps if step.left_out]
+        return [*noted, *lost]
+
+    @property
+    def readings(self) -> list[Reading]:
+        """A job's inputs, or else those that the results' records name."""
+        if self.audit.readings:
+            return list(self.audit.readings)
+        records = [exhibit.result.record for exhibit in self.exhibits]
+        sources = [source for record in records if record is not None for source in record.sources]
+        return [Reading(source, rows=None) for source in dict.fromkeys(sources)]
+
+    @property
+    def settings(self) -> dict[str, Mapping[str, Any]]:
+        """Those of a job's steps, or else those that the results' records hold."""
+        if self.audit.steps:
+            return {step.name: step.settings for step in self.audit.steps}
+        settings: dict[str, Mapping[str, Any]] = {}
+        for exhibit in self.exhibits:
+            record = exhibit.result.record
+            if record is not None and record.model is not None:
+                settings[exhibit.title] = {"use": record.model.rpartition(".")[2], **record.settings}
+        return settings
 
 
 def setting_text(value: Any) -> str:
+    """An argument in words, with any password masked."""
+    if value is None:
+        return "none"
     if isinstance(value, Mapping):
-        return "; ".join(f"{key}: {setting_text(each)}" for key, each in value.items())
+        return "; ".join(f"{key}: {setting_text(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(
-            f"({setting_text(each)})" if isinstance(each, list | tuple) else setting_text(each) for each in value
-        )
-    return masked(f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value))
+        return ", ".join(_item_text(item) for item in value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return masked(str(value))
+
+
+def _item_text(item: Any) -> str:
+    if isinstance(item, list | tuple):
+        return f"({setting_text(item)})"
+    return setting_text(item)

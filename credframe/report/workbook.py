@@ -2,203 +2,203 @@
 
 import re
 from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import polars as pl
-from xlsxwriter.utility import xl_col_to_name
-
-from credframe.engines import native
-from credframe.extracts._cells import check_size, for_cells, number_format, workbook, write_cell
+from credframe._figures import count_of
+from credframe.extracts._cells import workbook, write_cell
 from credframe.extracts._options import MOST_EXCEL_ROWS
-from credframe.report.checks import check_of, formula
+from credframe.report.audit import Flow, Reading, StepAudit
 from credframe.report.review import Exhibit, Review, setting_text
 from credframe.report.sheet_charts import add_charts
-from credframe.results.display import format_of_column, heading_of, with_standard_errors
+from credframe.report.table_sheet import DIFFERS, Verdicts, fit_to_page, write_table
+from credframe.results.display import heading_of, with_standard_errors
 
-_FORMATS = {"change": "+0.0%;-0.0%;0.0%", "percent": "0.00%", "share": "0.0000", "time": "General"}
-_TEXT_WIDTH, _MOST_NOTES = 100, 200
+_LABEL_WIDTH = 32
+_TEXT_WIDTH = 100
+_LINE_HEIGHT = 15
+_MOST_NOTES = 200
+_LONGEST_SHEET_NAME = 31
+_NOT_IN_A_SHEET_NAME = r"[\[\]:*?/\\\x00-\x1f\U00010000-\U0010ffff]"
+_RESERVED_NAMES = ("summary", "audit", "charts", "history")
+"""Ours, and one that Excel keeps for itself."""
+
+
+class _TableSheet(NamedTuple):
+    name: str
+    rows: str
+    """Which rows it holds, in words."""
+    verdicts: Verdicts | None
 
 
 def write_review(review: Review, path: Path) -> None:
     with workbook(path) as book:
-        summary, taken, contents = _Prose(book, "Summary"), {"summary", "audit", "charts", "history"}, []
+        summary = _Prose(book, "Summary")  # it stands first, and is filled in once the tables are written
+        taken_names = set(_RESERVED_NAMES)
+        sheets = []
         for exhibit in review.exhibits:
-            table = with_standard_errors(exhibit.table, exhibit.layout)
-            starts = range(0, max(table.height, 1), MOST_EXCEL_ROWS)
-            for start in starts:
-                part, name = table.slice(start, MOST_EXCEL_ROWS), _sheet_name(exhibit.title, taken)
-                rows = (
-                    f"Rows {start + 1:,} to {start + part.height:,} of {table.height:,}"
-                    if len(starts) > 1
-                    else f"{part.height:,} row{'s' * (part.height != 1)}"
-                )
-                contents.append((name, rows, _table_sheet(book, book.add_worksheet(name), part, exhibit)))
+            sheets += _add_table_sheets(book, exhibit, taken_names)
         add_charts(book, review.exhibits)
-        _summarise(summary, review, contents)
-        _audit(_Prose(book, "Audit"), review)
+        _write_summary(summary, review, sheets)
+        _write_audit(_Prose(book, "Audit"), review)
 
 
-def _sheet_name(title: str, taken: set[str]) -> str:
-    """Excel allows 31 characters, and not all of them."""
-    plain = re.sub(r"[\[\]:*?/\\\x00-\x1f\U00010000-\U0010ffff]", " ", title)[:31].strip("' ") or "Table"
-    name = next(each for n in count(1) if (each := plain if n == 1 else f"{plain[:26]} ({n})").casefold() not in taken)
-    taken.add(name.casefold())
+def _add_table_sheets(book: Any, exhibit: Exhibit, taken_names: set[str]) -> list[_TableSheet]:
+    """One sheet, or several if the table is too long for one."""
+    result = with_standard_errors(exhibit.result)
+    height = result.table.height
+    sheets = []
+    for start in range(0, max(height, 1), MOST_EXCEL_ROWS):
+        part = result.table.slice(start, MOST_EXCEL_ROWS)
+        name = _sheet_name(exhibit.title, taken_names)
+        taken_names.add(name.casefold())
+        if part.height == height:
+            rows = count_of(height, "row")
+        else:
+            rows = f"Rows {start + 1:,} to {start + part.height:,} of {height:,}"
+        sheets.append(_TableSheet(name, rows, write_table(book, book.add_worksheet(name), part, result)))
+    return sheets
+
+
+def _sheet_name(title: str, taken_names: set[str]) -> str:
+    plain = re.sub(_NOT_IN_A_SHEET_NAME, " ", title)[:_LONGEST_SHEET_NAME].strip("' ") or "Table"
+    name = plain
+    copy = 1
+    while name.casefold() in taken_names:
+        copy += 1
+        name = f"{plain[: _LONGEST_SHEET_NAME - len(' (99)')]} ({copy})"
     return name
-
-
-def _table_sheet(book: Any, sheet: Any, table: pl.DataFrame, exhibit: Exhibit) -> tuple[str, int] | None:
-    """Returns the letter of the column that says whether each row's check holds, and how many do not."""
-    check_size(table)
-    layout, columns = exhibit.layout, list(map(for_cells, table))
-    headings = [heading_of(name, layout) for name in table.columns]
-    formats = [
-        _FORMATS.get(format_of_column(name, layout)) or number_format(column)
-        for name, column in zip(table.columns, columns, strict=True)
-    ]
-    check, letters = (
-        check_of(layout, table.columns, exhibit.settings),
-        {name: xl_col_to_name(n) for n, name in enumerate(table.columns)},
-    )
-    again, holds = pl.Series(dtype=pl.Float64), pl.Series(dtype=pl.Boolean)
-    check = check if check and {check[0], *check[1].columns} <= set(letters) else None
-    if check:
-        name, expression = check
-        headings += [f"Check: {heading_of(name, layout).lower()} recomputed", "Check holds"]
-        formats += [formats[table.columns.index(name)], "General"]
-        zeros = table.select(pl.col(expression.columns).cast(pl.Float64).fill_nan(None).fill_null(0))
-        again = zeros.select(
-            pl.when(table[name].is_not_null() & native(expression).is_finite()).then(native(expression))
-        ).to_series()
-        holds = (again - table[name]).abs() <= 1e-8 * (1 + table[name].abs())
-        own, given = f"{xl_col_to_name(table.width)}{{0}}", f"{letters[name]}{{0}}"
-        formulas = f"={formula(expression, letters)}", f'=IF(ABS({own}-{given})<=1E-8*(1+ABS({given})),"OK","DIFFERS")'
-    style = {"bold": True, "bottom": 1, "bg_color": "#E8EDF3", "text_wrap": True, "valign": "top"}
-    left, right = (book.add_format(style | {"align": side}) for side in ("left", "right"))
-    for position, (heading, shown) in enumerate(zip(headings, formats, strict=True)):
-        column = columns[position] if position < table.width else again
-        is_text = column.dtype == pl.String or heading == "Check holds"
-        sheet.set_column(
-            position, position, _width(heading, column), book.add_format({"num_format": shown, "indent": int(is_text)})
-        )
-        write_cell(sheet, 0, position, heading, left if is_text else right)
-    sheet.set_row(0, 48)
-    recomputed = zip(again, holds, strict=True)
-    for row, values in enumerate(zip(*(column.to_list() for column in columns), strict=True), 1):
-        for position, value in enumerate(values):
-            if value is not None:
-                write_cell(sheet, row, position, value)
-        value, agrees = next(recomputed, (None, None))
-        if value is not None:
-            sheet.write_formula(row, table.width, formulas[0].format(row + 1), None, value)
-            sheet.write_formula(row, table.width + 1, formulas[1].format(row + 1), None, "OK" if agrees else "DIFFERS")
-    sheet.freeze_panes(1, min(len(layout.keys), 1 if layout.model.keeps_rows else 3))
-    sheet.autofilter(0, 0, table.height, max(len(headings) - 1, 0))
-    _fit_to_page(sheet)
-    sheet.repeat_rows(0)
-    return (xl_col_to_name(table.width + 1), int((~holds).sum())) if check else None
-
-
-def _width(heading: str, column: pl.Series) -> float:
-    if column.dtype == pl.String:
-        longest = column.str.len_chars().max()
-    else:
-        size = column.cast(pl.Float64).abs().max() if column.dtype.is_numeric() else None
-        longest = len(f"{size:,.4f}") if isinstance(size, float) else 19 if column.dtype == pl.Datetime else 10
-    return min(
-        max(longest if isinstance(longest, int) else 0, *map(len, heading.split()), len(heading) // 3, 6) + 4, 90
-    )
-
-
-def _fit_to_page(sheet: Any) -> None:
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
 
 
 class _Prose:
     """A sheet of labelled lines, written from the top down."""
 
     def __init__(self, book: Any, name: str) -> None:
-        self.sheet, self.row = book.add_worksheet(name), 0
+        self._sheet = book.add_worksheet(name)
+        self._row = 0
         wrapped = {"text_wrap": True, "valign": "top", "align": "left"}
-        self.plain, self.amount = book.add_format(wrapped), book.add_format(wrapped | {"num_format": "#,##0.00"})
-        self.whole, self.bold = (
-            book.add_format(wrapped | {"num_format": "#,##0"}),
-            book.add_format(wrapped | {"bold": True}),
-        )
+        self.plain = book.add_format(wrapped)
+        self.bold = book.add_format(wrapped | {"bold": True})
+        self.amount = book.add_format(wrapped | {"num_format": "#,##0.00"})
+        self.whole = book.add_format(wrapped | {"num_format": "#,##0"})
         self._heading = book.add_format({"bold": True, "font_size": 13, "font_color": "#1F5A96"})
-        self.sheet.set_column(0, 0, 32)
-        self.sheet.set_column(1, 1, _TEXT_WIDTH)
-        self.sheet.hide_gridlines(2)
-        _fit_to_page(self.sheet)
+        self._sheet.set_column(0, 0, _LABEL_WIDTH)
+        self._sheet.set_column(1, 1, _TEXT_WIDTH)
+        self._sheet.hide_gridlines(2)
+        fit_to_page(self._sheet)
 
     def heading(self, words: str) -> None:
-        self.row += bool(self.row)
-        write_cell(self.sheet, self.row, 0, words[:1000], self._heading)
-        self.row += 1
+        if self._row > 0:
+            self._row += 1
+        write_cell(self._sheet, self._row, 0, words[:1000], self._heading)
+        self._row += 1
 
     def line(self, label: str, value: Any, style: Any = None) -> None:
-        value = value[:2500] if isinstance(value, str) else value
-        lines = sum(len(part) // _TEXT_WIDTH + 1 for part in str(value).split("\n"))
-        self.sheet.set_row(self.row, 15 * max(lines, len(label) // 32 + 1))
-        write_cell(self.sheet, self.row, 0, label[:1000], self.plain)
-        write_cell(self.sheet, self.row, 1, value, style or self.plain)
-        self.row += 1
+        """A value that is not known gets no line."""
+        if value is None:
+            return
+        if isinstance(value, str):
+            value = value[:2500]
+        # Excel does not fit a row's height to its text until someone edits it.
+        lines_of_value = sum(len(part) // _TEXT_WIDTH + 1 for part in str(value).split("\n"))
+        lines_of_label = len(label) // _LABEL_WIDTH + 1
+        self._sheet.set_row(self._row, _LINE_HEIGHT * max(lines_of_value, lines_of_label))
+        write_cell(self._sheet, self._row, 0, label[:1000], self.plain)
+        write_cell(self._sheet, self._row, 1, value, style or self.plain)
+        self._row += 1
+
+    def formula_line(self, label: str, formula: str, value: str) -> None:
+        write_cell(self._sheet, self._row, 0, label, self.plain)
+        self._sheet.write_formula(self._row, 1, formula, self.plain, value)
+        self._row += 1
 
     def notes(self, notes: Sequence[str], otherwise: str) -> None:
-        for n, note in enumerate(notes[:_MOST_NOTES], 1):
-            self.line(f"Note {n}", note)
-        if not notes or len(notes) > _MOST_NOTES:
-            self.line("", f"There are {len(notes) - _MOST_NOTES:,} more, in the note columns." if notes else otherwise)
+        if not notes:
+            self.line("", otherwise)
+        for number, note in enumerate(notes[:_MOST_NOTES], 1):
+            self.line(f"Note {number}", note)
+        if len(notes) > _MOST_NOTES:
+            self.line("", f"There are {len(notes) - _MOST_NOTES:,} more, in the note columns.")
 
 
-def _summarise(summary: _Prose, review: Review, contents: Sequence[tuple[str, str, tuple[str, int] | None]]) -> None:
+def _write_summary(summary: _Prose, review: Review, sheets: Sequence[_TableSheet]) -> None:
     summary.heading(review.title)
     summary.line("", review.made)
-    for exhibit, finding in review.answers:
-        summary.line(finding.label + f" ({exhibit.title})" * (len(review.exhibits) > 1), finding.figure, summary.bold)
-        summary.line("", finding.detail)
+    for exhibit, headline in review.answers:
+        label = headline.label if len(review.exhibits) == 1 else f"{headline.label} ({exhibit.title})"
+        summary.line(label, headline.figure, summary.bold)
+        summary.line("", headline.detail)
     summary.heading("Needs attention")
     summary.notes(review.attention, "Nothing: no step raised a note.")
     summary.heading("Sheets")
-    for name, rows, check in contents:
-        summary.line(name, f"{rows}.")
-        if check:
-            (letter, failures), quoted = check, name.replace("'", "''")
-            verdicts = f"{rows}. The checks hold.", f"{rows}. SOME CHECKS DO NOT HOLD."
-            test = f"COUNTIF('{quoted}'!{letter}:{letter},\"DIFFERS\")=0"
-            summary.sheet.write_formula(
-                summary.row - 1,
-                1,
-                f'=IF({test},"{verdicts[0]}","{verdicts[1]}")',
-                summary.plain,
-                verdicts[bool(failures)],
-            )
+    for sheet in sheets:
+        _write_contents_line(summary, sheet)
     summary.heading("Method")
-    for exhibit in (each for each in review.exhibits if each.layout.is_result):
-        summary.line(exhibit.title, f"{exhibit.layout.model.title}. {exhibit.method}")
+    for exhibit in review.exhibits:
+        if exhibit.method:
+            title = f"{exhibit.model_title}." if exhibit.model_title else ""
+            summary.line(exhibit.title, f"{title} {exhibit.method} {exhibit.result.parameters_in_words}".strip())
 
 
-def _audit(audit: _Prose, review: Review) -> None:
+def _write_contents_line(summary: _Prose, sheet: _TableSheet) -> None:
+    """The verdict on a sheet's checks is a formula, so that it follows any change to the sheet."""
+    if sheet.verdicts is None:
+        summary.line(sheet.name, f"{sheet.rows}.")
+        return
+    all_hold = f"{sheet.rows}. The checks hold."
+    some_fail = f"{sheet.rows}. SOME CHECKS DO NOT HOLD."
+    quoted_name = sheet.name.replace("'", "''")
+    letter = sheet.verdicts.letter
+    none_differs = f"COUNTIF('{quoted_name}'!{letter}:{letter},\"{DIFFERS}\")=0"
+    value = some_fail if sheet.verdicts.failures else all_hold
+    summary.formula_line(sheet.name, f'=IF({none_differs},"{all_hold}","{some_fail}")', value)
+
+
+def _write_audit(audit: _Prose, review: Review) -> None:
     audit.heading("Audit")
     audit.line("", review.made)
     for reading in review.readings:
-        audit.heading(f"Input: {reading.name}")
-        audit.line("Source", reading.place)
-        if reading.sha256:
-            audit.line("SHA-256", reading.sha256)
-        if reading.rows is not None:
-            audit.line("Rows", reading.rows, audit.whole)
-        for name, value in reading.totals.items():
-            audit.line(f"Total of {name}", value, audit.amount)
+        _write_reading(audit, reading)
+    for step in review.audit.steps:
+        _write_step(audit, step)
     audit.heading("Left out")
     audit.notes(review.left_out, "No step reported anything left out.")
-    for name, settings in review.steps.items():
+    for name, settings in review.settings.items():
         audit.heading(f"Settings: {name}")
-        for key, value in settings.items():
-            audit.line(key, setting_text(value))
-    for exhibit in (each for each in review.exhibits if each.layout.is_result):
+        for argument, value in settings.items():
+            audit.line(argument, setting_text(value))
+    for exhibit in review.exhibits:
+        _write_meanings(audit, exhibit)
+
+
+def _write_reading(audit: _Prose, reading: Reading) -> None:
+    audit.heading(f"Input: {reading.source.name}")
+    audit.line("Source", reading.source.place)
+    audit.line("SHA-256", reading.source.sha256 or None)
+    audit.line("Rows", reading.rows, audit.whole)
+    for name, total in reading.totals.items():
+        audit.line(f"Total of {name}", total, audit.amount)
+
+
+def _write_step(audit: _Prose, step: StepAudit) -> None:
+    audit.heading(f"Step: {step.name}")
+    audit.line("From", ", ".join(step.made_from))
+    _write_flow(audit, step.went_in, "in")
+    _write_flow(audit, step.came_out, "out")
+    audit.line("", step.remark or None)
+
+
+def _write_flow(audit: _Prose, flow: Flow, direction: str) -> None:
+    audit.line(f"Rows {direction}", flow.rows, audit.whole)
+    audit.line(f"Weight {direction}", flow.weight, audit.amount)
+    audit.line(f"Losses {direction}", flow.losses, audit.amount)
+
+
+def _write_meanings(audit: _Prose, exhibit: Exhibit) -> None:
+    result = with_standard_errors(exhibit.result)
+    figures = result.layout.figures
+    explained = [name for name in result.table.columns if name in figures and figures[name].meaning]
+    if explained:
         audit.heading(f"Columns: {exhibit.title}")
-        for name in (name for name in exhibit.layout.columns if not name.endswith("mse")):
-            audit.line(heading_of(name, exhibit.layout), exhibit.layout.meaning(name))
+    for name in explained:
+        audit.line(heading_of(name, result), figures[name].meaning)

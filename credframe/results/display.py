@@ -1,80 +1,133 @@
-"""A result as it is shown to a person."""
+"""A result as it is shown to a person: at a terminal, on a page or in a workbook."""
 
 from dataclasses import replace
 
 import polars as pl
 
 from credframe._figures import aligned, percent
-from credframe.results.layout import Layout, layout_of
+from credframe.declarations.columns import STANDARD_ERROR
+from credframe.declarations.layout import Figure, Layout, in_words
+from credframe.results.reading import KnownResult
+
+_CLASS = "class"
+_HEADINGS = {
+    "z": "Credibility (z)",
+    "individual": "Own experience",
+    "latest": "Losses so far",
+    "lower": "Range from",
+    "upper": "Range to",
+    "mack_standard_error": "Mack's standard error",
+}
+"""Where a column's own name, in words, would not do."""
+
+# The ranks of columns that no model declares. Those that are declared run from 0 to 9.
+_KEY_RANK = -1
+_READ_COLUMN_RANK = 1.5
+_KEPT_COLUMN_RANK = 3.5
+_OTHER_RANK = 9
 
 
-def with_standard_errors(result: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """Each `mse` gives way to its standard error. One of 0 comes of a variance estimated at 0, and is left blank."""
+def for_reading(result: KnownResult) -> KnownResult:
+    """With standard errors in place of squared ones, and a rate table's classes in one column."""
+    return _with_one_class_column(with_standard_errors(result))
+
+
+def with_standard_errors(result: KnownResult) -> KnownResult:
+    """Each `mse` gives way to its standard error, unless the result has one already."""
     columns = []
-    for column in result:
-        declared = layout.columns[column.name][0].name if column.name in layout.columns else ""
-        if declared not in ("mse", "{}_mse"):
+    figures = dict(result.layout.figures)
+    for column in result.table:
+        figure = figures.get(column.name)
+        if figure is None or not figure.declared.name.endswith("mse"):
             columns.append(column)
-        elif (name := column.name.removesuffix("mse") + "standard_error") not in result.columns and column.count():
-            columns.append(column.alias("mse").replace(0.0, None).sqrt().alias(name))
-    return pl.DataFrame(columns)
+            continue
+        del figures[column.name]
+        error = _standard_error_of(figure)
+        if error.name not in result.table.columns and column.count():
+            # An error of 0 comes of a variance that was estimated at 0, and is left blank.
+            columns.append(column.alias("mse").replace(0.0, None).sqrt().alias(error.name))
+            figures[error.name] = error
+    return replace(result, table=pl.DataFrame(columns), layout=replace(result.layout, figures=figures))
 
 
-def for_reading(result: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, Layout]:
-    """With standard errors. A rate table's factors, which are mostly blank, become the one column `class`."""
-    table = with_standard_errors(result, layout)
-    if "relativity" not in layout.columns or "term" not in layout.keys or "class" in (layout.segment or ()):
-        return table, layout
-    end = layout.keys.index("term") + 1
-    label = pl.concat_str(pl.nth(range(end, len(layout.keys))).cast(pl.String), separator=" / ", ignore_nulls=True)
-    table = table.select(pl.nth(range(end)), label.alias("class"), pl.nth(range(len(layout.keys), table.width)))
-    return table, replace(layout, keys=[*layout.keys[:end], "class"])
+def _standard_error_of(mse: Figure) -> Figure:
+    name = mse.declared.name.removesuffix("mse") + STANDARD_ERROR.name
+    declared = replace(STANDARD_ERROR, name=name, meaning="The error, with the variances taken as known.")
+    return Figure(declared, mse.subject)
+
+
+def _with_one_class_column(result: KnownResult) -> KnownResult:
+    """The keys after `term` are the factors, each of which is blank on the rows of the other terms."""
+    keys = list(result.layout.keys)
+    if "term" not in result.own_keys or "term" not in keys:
+        return result
+    leading = keys[: keys.index("term") + 1]
+    if _CLASS in leading:
+        return result
+    factors = pl.nth(range(len(leading), len(keys))).cast(pl.String)
+    label = pl.concat_str(factors, separator=" / ", ignore_nulls=True).alias(_CLASS)
+    table = result.table.select(pl.nth(range(len(leading))), label, pl.nth(range(len(keys), result.table.width)))
+    return replace(result, table=table, layout=replace(result.layout, keys=[*leading, _CLASS]))
 
 
 def format_of_column(name: str, layout: Layout) -> str:
-    return layout.columns[name][0].format if name in layout.columns and layout.is_result else ""
+    """The declared format. The user's own columns have none."""
+    if name not in layout.figures:
+        return ""
+    return layout.figures[name].declared.format
 
 
 def column_texts(column: pl.Series, layout: Layout) -> list[str]:
-    kind = format_of_column(column.name, layout)
-    if kind in ("change", "percent") and column.dtype.is_float():
-        return ["" if value is None else percent(value) if kind == "change" else f"{value:.2%}" for value in column]
+    """Each cell as it is to be printed."""
     if column.dtype == pl.Boolean:
-        return ["" if value is None else "yes" if value else "no" for value in column]
-    if kind == "time" and column.dtype.is_float():
-        return ["" if value is None else f"{value:g}" for value in column]
-    return aligned(column.to_list())
+        return [{True: "yes", False: "no", None: ""}[value] for value in column]
+    formats = {"change": percent, "percent": "{:.2%}".format, "time": "{:g}".format}
+    written = formats.get(format_of_column(column.name, layout))
+    if written is None or not column.dtype.is_float():
+        return aligned(column.to_list())
+    return ["" if value is None else written(value) for value in column]
 
 
-_HEADINGS = {
-    "z": "Credibility (z)", "individual": "Own experience", "latest": "Losses so far", "mod": "Mod",
-    "lower": "Range from", "upper": "Range to", "mack_standard_error": "Mack's standard error",
-}  # fmt: skip
-
-
-def heading_of(name: str, layout: Layout) -> str:
+def heading_of(name: str, result: KnownResult) -> str:
     """Our own columns in words. The user's keep their names."""
-    ours = (
-        name in layout.columns or name in ("note", "term", "class", "model", "group") or name.endswith("standard_error")
-    )
-    if not ours or not layout.is_result:
+    is_own_key = name in result.own_keys or (name == _CLASS and "term" in result.own_keys)
+    if name not in result.layout.figures and name != result.layout.note and not is_own_key:
         return name
-    words = name.replace("_x_", " with ").replace("_", " ")
-    return _HEADINGS.get(name, words[:1].upper() + words[1:])
+    if name in _HEADINGS:
+        return _HEADINGS[name]
+    words = in_words(name).replace("_", " ")
+    return words[:1].upper() + words[1:]
 
 
-def note_column(result: pl.DataFrame) -> str | None:
-    """Where a table keeps its rows, a `note` may be the user's own, and ours is the last column."""
-    model = layout_of(result).model
-    if model.keeps_rows:
-        return result.columns[-1] if model.name == "price" else None
-    return "note" if "note" in result.columns else None
+def naming_keys(result: KnownResult) -> list[str]:
+    """The columns that say which row it is. Of a table whose rows were kept, the first says that best."""
+    keys = list(result.layout.keys)
+    return keys[:1] if result.keeps_rows else keys
 
 
-def rank_of(name: str, layout: Layout) -> float:
-    """Of a table whose rows were kept, the first column says best which row it is."""
-    if name in layout.columns:
-        return layout.columns[name][0].rank
-    if name in layout.keys:
-        return -1 if not layout.model.keeps_rows or name == layout.keys[0] else 3.5
-    return 4 if name.endswith("standard_error") else 9
+def rank_of(name: str, result: KnownResult) -> float:
+    """Where not all columns fit, those of the lowest rank are shown."""
+    if name in result.layout.figures:
+        return result.layout.figures[name].declared.rank
+    if name in naming_keys(result):
+        return _KEY_RANK
+    if name not in result.layout.keys:
+        return _OTHER_RANK
+    was_read = result.record is not None and name in result.record.columns_read.values()
+    return _READ_COLUMN_RANK if was_read else _KEPT_COLUMN_RANK
+
+
+def size_column(result: KnownResult) -> str | None:
+    """The column that says best how much a row matters."""
+    sizes = [name for name, figure in result.layout.figures.items() if figure.declared.is_size]
+    return min(sizes, key=lambda name: rank_of(name, result), default=None)
+
+
+def largest_rows(table: pl.DataFrame, size: str, most: int) -> pl.Series:
+    """Which rows are among the `most` with the largest size, whatever its sign."""
+    return table[size].abs().fill_null(0).rank("ordinal", descending=True) <= most
+
+
+def only(table: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """These columns, by their positions, as Polars would take a name such as `^a$` for a pattern."""
+    return table.select(pl.nth([table.columns.index(name) for name in names]))

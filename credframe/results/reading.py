@@ -14,6 +14,7 @@ from credframe.declarations.model import Model
 from credframe.declarations.record import Amounts, Record, plain_value, record_of, with_record
 from credframe.engines import to_polars
 from credframe.engines.polars.table import pick
+from credframe.results.checks import checked_rows
 from credframe.results.identity import Identity, ModelName, identify
 from credframe.results.keys import keys_suffice, reordered_keys
 from credframe.results.matching import spelling_of
@@ -30,6 +31,8 @@ class KnownResult(Result):
     candidates: Sequence[Model] = ()
     """The models that may have made it. None has made a plain table."""
     record: Record | None = None
+    changed_column: str = ""
+    """A column that fails the model's check, in a table that has no record."""
 
     @property
     def keeps_rows(self) -> bool:
@@ -39,6 +42,11 @@ class KnownResult(Result):
     def ordered(self) -> bool:
         """Whether its rows have an order of their own."""
         return any(model.ordered for model in self.candidates)
+
+    @property
+    def own_keys(self) -> Sequence[str]:
+        """The keys that the model names, and not the user."""
+        return self.candidates[0].own_keys if self.candidates else ()
 
     @property
     def headline(self) -> Headline | None:
@@ -68,7 +76,13 @@ class KnownResult(Result):
     @property
     def doubts(self) -> list[str]:
         doubts_of = self._agreed(lambda model: model.doubts)
-        return [] if doubts_of is None else list(doubts_of(self))
+        doubts = [] if doubts_of is None else list(doubts_of(self))
+        if self.changed_column:
+            doubts.append(
+                f"Column {self.changed_column!r} does not follow from the others as it would in a result. "
+                "The figures were changed or rounded after they were made."
+            )
+        return doubts
 
     @property
     def amounts(self) -> Amounts | None:
@@ -106,7 +120,14 @@ def read_for_review(result: Any, model: ModelName = None) -> KnownResult:
     if model is None and not identity.is_result:
         return KnownResult(in_memory(result), Layout(), record=record)
     known = _read(result, identity, None)
-    return replace(known, layout=replace(known.layout, figures=_agreed_figures(known)))
+    known = replace(known, layout=replace(known.layout, figures=_agreed_figures(known)))
+    if known.settings is not None:
+        return known
+    checked = checked_rows(known.table, known.check)
+    if checked is None or not checked.failures:
+        return known
+    # Its columns are a model's, but its figures are not. Only the user's word can still name that model.
+    return replace(known, model=known.model if model is not None else None, changed_column=checked.check.column)
 
 
 def in_memory(result: Any, *, sort: bool = False) -> pl.DataFrame:

@@ -75,7 +75,7 @@ def movement(
         by: The fits' segment columns, if they were stored and their parameters do not show them.
         prior: The column of `at` with the prior. Without it, fits that have one are compared as factors on it.
         old_prior: The old fit's prior, if that differs.
-        model: The model that made both fits, if they were filtered or stored as text, and their columns leave that open.
+        model: The model that made both fits, if they were changed or stored as text, and no longer know it.
 
     >>> import polars as pl
     >>> from credframe import credibility, pricing, simulate

@@ -37,7 +37,7 @@ def every_risk(old: Fitted, new: Fitted) -> pl.DataFrame:
     """Every risk of either fit, or every combination of two tariffs' classes, in order."""
     columns = _key_columns(old, new)
     ours = {name: f"column_{position}" for position, name in enumerate(columns)}
-    types = {}
+    types: dict[str, pl.DataType] = {}
     for fit in (old, new):  # the new fit's types prevail
         types |= {fit.column_of(key, columns): fit.table[key].dtype for key in fit.names}
     of_new = _classes_by_term(new, ours, types)

@@ -41,7 +41,7 @@ def overall_change(result: Result) -> Headline:
 
 def _column_named_by(result: Result, argument: str) -> pl.Series | None:
     """The user's column of numbers. Without the record, it is that with the argument's own name."""
-    name = result.setting(argument, argument)
+    name: str = result.setting(argument, argument)
     if name not in result.table.columns or not result.table[name].dtype.is_numeric():
         return None
     return result.table[name].alias(argument).cast(pl.Float64)
