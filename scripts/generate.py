@@ -16,7 +16,7 @@ import credframe
 from credframe import schemas
 from credframe.declarations import catalogue
 from credframe.engines.sql.dialects import DIALECTS
-from credframe.jobs.job_file import job_schema
+from credframe.jobs.job_schema import job_schema
 
 ROOT = Path(__file__).parent.parent
 

@@ -3,8 +3,8 @@
 import io
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext, redirect_stderr
-from typing import Annotated, TextIO
+from contextlib import AbstractContextManager, nullcontext, redirect_stderr
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -12,14 +12,70 @@ from credframe import __version__
 from credframe._errors import masked
 from credframe.declarations import catalogue
 
-_GROUPS = {
+_OTHER_COMMANDS = {
     "run": "Run a whole job, from its inputs to its reports: credframe run job.toml.",
     "reserve": "Claims reserves from a triangle: credframe reserve METHOD FILE.",
     "sql": "Print a model as one SQL query: credframe sql MODEL --table NAME.",
 }
+"""Beside those that the models declare."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    named = words[0] if words else None
+    declared = catalogue.commands()
+    summaries = {name: command.summary for name, command in declared.items()} | _OTHER_COMMANDS
+    for name, summary in summaries.items():
+        if name == named:
+            _build(app, words, declared.get(name))
+        else:
+            app.command(name, short_help=summary)(_only_listed)
+    with _passwords_hidden(words):
+        app(words, prog_name="credframe")
+
+
+def _build(app: typer.Typer, words: Sequence[str], declared: catalogue.Command | None) -> None:
+    from credframe.cli import commands
+
+    name, *rest = words
+    member = rest[0] if rest else None
+    if declared is not None:
+        commands.add_declared(app, declared)
+    elif name == "run":
+        commands.add_run(app)
+    elif name == "reserve":
+        commands.add_reserve(app, member)
+    else:
+        commands.add_sql(app, member)
+
+
+def _only_listed() -> None:
+    pass
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"credframe {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Credibility premiums and reserves from long claim tables."""
 
 
 class _Masking(io.StringIO):
+    """Writes to a stream, without any password."""
+
     def __init__(self, stream: TextIO) -> None:
         super().__init__()
         self._stream = stream
@@ -28,32 +84,8 @@ class _Masking(io.StringIO):
         return self._stream.write(masked(text))
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"credframe {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    """Credibility premiums and reserves from long claim tables."""
-
-
-def main(arguments: Sequence[str] | None = None) -> None:
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    app = typer.Typer(
-        callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
-        rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )  # fmt: skip
-    declared = catalogue.commands()
-    for name, summary in ({name: command.summary for name, command in declared.items()} | _GROUPS).items():
-        if name in words[:1]:
-            from credframe.cli.commands import add_command, add_group
-
-            add_command(app, name, declared[name].function) if name in declared else add_group(app, name, words[1:2])
-        else:
-            app.command(name, short_help=summary)(lambda: None)
-    # The parser quotes the words that it cannot place.
-    with redirect_stderr(_Masking(sys.stderr)) if any(masked(word) != word for word in words) else nullcontext():
-        app(words, prog_name="credframe")
+def _passwords_hidden(words: Sequence[str]) -> AbstractContextManager[Any]:
+    """The parser quotes the words that it cannot place."""
+    if any(masked(word) != word for word in words):
+        return redirect_stderr(_Masking(sys.stderr))
+    return nullcontext()

@@ -1,18 +1,18 @@
 """A function's keyword arguments as flags. Their kinds come from its annotations, and their help from its docstring."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from inspect import Parameter
-from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 
 from credframe._arguments import Auto, keywords
-from credframe._errors import CredframeError, masked
+from credframe._errors import masked
 from credframe.declarations.docstrings import documented
-from credframe.jobs.inputs import TABLES
+from credframe.jobs.job import TABLE_KEYWORDS
 
 _HINTS = {
     "at": "A file, or NAME=VALUE for each regressor.",
@@ -25,182 +25,171 @@ _HINTS = {
     "structure": "A file.",
     "previous": "A file.",
 }
+_MOST_WORDS_IN_USAGE = 6
+"""A flag with more words to choose from lists them in its help."""
+_ARGUMENT_IN_MESSAGE = re.compile(r"""(?<![\w'/-])([a-z_0-9]+)=("\w+"|None|True|False|[0-9.]*[0-9])?""")
 
 
 class Repeated(Parameter):
     """A flag that takes a list."""
 
 
-def _option(name: str, kind: Any, text: str, *spellings: str, default: Any = None, **settings: Any) -> Parameter:
-    option = typer.Option(*spellings or [f"--{name.replace('_', '-')}"], help=text, show_default=False, **settings)
-    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[kind, option], default=default)
+@dataclass(frozen=True)
+class Given:
+    """What the user typed."""
+
+    values: Mapping[str, Any]
+    """Of every flag and file that the command has, by its Python name. None for one that was left out."""
+    remarks: Sequence[str]
+    """On flags that were given twice."""
+
+    def get(self, name: str) -> Any:
+        """None also if the command has no such flag."""
+        return self.values.get(name)
 
 
-def flag(name: str, metavar: str, text: str, *spellings: str, repeated: bool = False, default: Any = None) -> Parameter:
-    option = _option(name, list[str] | None, text, *spellings, default=default, metavar=metavar)
-    return Repeated(name, option.kind, annotation=option.annotation, default=default) if repeated else option
+def dashed(name: str) -> str:
+    return name.replace("_", "-")
 
 
-def last_of_each(given: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str, Any]:
-    """Every flag is collected as a list, so that one given twice can be noted under `remarks`."""
-    found, remarks = dict(given), []
-    for name in (each.name for each in parameters if not isinstance(each, Repeated)):
-        if isinstance(values := given[name], list):
-            found[name] = values[-1] if values else None
-            if len(set(values)) > 1:
-                dashed = f"--{name.replace('_', '-')}"
-                words = [
-                    f"{dashed} {each}" if isinstance(each, str) else dashed if each else "--incremental"
-                    for each in values
-                ]
-                remarks.append(masked(f"{' and '.join(words)} were given, and only the last counts."))
-    return found | {"remarks": remarks}
+def flag(
+    name: str, metavar: str, help_text: str, *spellings: str, repeated: bool = False, required: bool = False
+) -> Parameter:
+    """Every flag is collected as a list, so that one which is given twice can be noted."""
+    option = typer.Option(*(spellings or [f"--{dashed(name)}"]), help=help_text, show_default=False, metavar=metavar)
+    kind = Repeated if repeated else Parameter
+    default = Parameter.empty if required else None
+    return kind(name, Parameter.KEYWORD_ONLY, annotation=Annotated[list[str] | None, option], default=default)
 
 
-def switch(name: str, text: str) -> Parameter:
-    return _option(name, bool, text, default=False)
+def switch(name: str, help_text: str) -> Parameter:
+    option = typer.Option(f"--{dashed(name)}", help=help_text, show_default=False)
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[bool, option], default=False)
 
 
 def positional(name: str, help_text: str) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[str, typer.Argument(help=help_text)])
 
 
-def as_flags(text: str, known: Collection[str]) -> str:
-    """Python's spelling of arguments, in a message, as the command's."""
-
-    def spelled(found: re.Match[str]) -> str:
-        name, value = found[1], (found[2] or "").strip('"')
-        if name not in known:
-            return found[0]
-        if name == "cumulative":
-            return "--incremental" if value == "False" else "--cumulative"
-        dashed = name.replace("_", "-")
-        value = "" if value == "True" else value
-        return f"--no-{dashed}" if value == "None" else f"--{dashed} {value}".rstrip()
-
-    return re.sub(r"""(?<![\w'/-])([a-z_0-9]+)=("\w+"|None|True|False|[0-9.]*[0-9])?""", spelled, text)
+def _either_switch(name: str, help_text: str) -> Parameter:
+    """For an argument that is True or False, and has no default."""
+    option = typer.Option(f"{_switch_for(name, True)}/{_switch_for(name, False)}", help=help_text, show_default=False)
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[list[bool] | None, option], default=None)
 
 
-def _members(annotation: Any) -> tuple[Any, ...]:
-    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+def _switch_for(name: str, value: bool) -> str:
+    if value:
+        return f"--{dashed(name)}"
+    return "--incremental" if name == "cumulative" else f"--no-{dashed(name)}"
 
 
-def _is_list(parameter: Parameter) -> bool:
-    return parameter.name == "at" or any(
-        get_origin(member) in (Sequence, Mapping) for member in _members(parameter.annotation)
-    )
+def members_of(annotation: Any) -> tuple[Any, ...]:
+    """The types of a union, or the one type."""
+    if get_origin(annotation) in (Union, UnionType):
+        return get_args(annotation)
+    return (annotation,)
 
 
-def flags_of(function: Callable[..., Any], leave_out: Collection[str] = (), **instead: str) -> Iterator[Parameter]:
-    helps = {name: text.replace("`", "") for name, text in documented(function).items()} | instead
-    for name, parameter in keywords(function).items():
+def flags_of(
+    function: Callable[..., Any], leave_out: Collection[str] = (), other_help: Mapping[str, str] | None = None
+) -> list[Parameter]:
+    descriptions = documented(function) | dict(other_help or {})
+    flags = []
+    for name, argument in keywords(function).items():
         if name in leave_out:
             continue
-        members, default, listed = _members(parameter.annotation), parameter.default, _is_list(parameter)
-        words = [word for member in members if get_origin(member) is Literal for word in get_args(member)]
-        only_words = all(get_origin(member) is Literal or member is NoneType for member in members)
-        text = re.sub(r"\bNone\b", f"--no-{name}", helps[name]) if default is not None else helps[name]
-        hint = _HINTS.get(name) or "Written KEY=VALUE, with a flag for each." * (Mapping[Any, float] in members)
-        text += f" {hint}" if hint else " Repeat the flag for several." * listed
-        text += f" [default: {default}]" * isinstance(default, str | int | float)
-        given = Parameter.empty if default is Parameter.empty else None
-        if members == (bool,):
-            yield _option(name, list[bool] | None, text, "--cumulative/--incremental")
-        else:
-            metavar = "|".join(words) if only_words and len(words) < 7 else "FILE" if name in TABLES else "VALUE"
-            text += f" One of: {', '.join(words)}." * (len(words) >= 7)
-            yield flag(name, metavar, text, repeated=listed, default=given)
-        if NoneType in members and (isinstance(default, str | Auto)):
-            yield switch(f"no_{name}", f"Use no {name} column.")
+        flags.append(_flag_for(argument, descriptions[name].replace("`", "")))
+        names_a_column_by_default = isinstance(argument.default, str | Auto)
+        if names_a_column_by_default and NoneType in members_of(argument.annotation):
+            flags.append(switch(f"no_{name}", f"Use no {name} column."))
+    return flags
 
 
-def _number(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise CredframeError(f"{name}= takes a number, not {text!r}.") from None
+def _flag_for(argument: Parameter, description: str) -> Parameter:
+    help_text = _help_for(argument, description)
+    if argument.annotation is bool and argument.default is False:
+        return switch(argument.name, description)
+    if argument.annotation is bool:
+        return _either_switch(argument.name, help_text)
+    required = argument.default is Parameter.empty
+    return flag(argument.name, _metavar(argument), help_text, repeated=_takes_list(argument), required=required)
 
 
-def _scalar(name: str, text: str, members: Sequence[Any]) -> Any:
-    if int in members and text.isdigit():
-        return int(text)
-    if float in members or set(members) <= {int, NoneType}:
-        words = any(member is str or get_origin(member) is Literal for member in members)
-        return text if words and not re.fullmatch(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?", text) else _number(name, text)
-    return text
+def _takes_list(argument: Parameter) -> bool:
+    origins = [get_origin(member) for member in members_of(argument.annotation)]
+    return argument.name == "at" or Sequence in origins or Mapping in origins
 
 
-def _term(text: str, factors: Collection[str]) -> str | tuple[str, ...]:
-    return text if text in factors or ":" not in text else tuple(text.split(":"))
+def _words_of(argument: Parameter) -> list[str]:
+    """Those that it takes as a choice."""
+    words: list[str] = []
+    for member in members_of(argument.annotation):
+        if get_origin(member) is Literal:
+            words += get_args(member)
+    return words
 
 
-def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collection[str]) -> Any:
-    if Mapping[str, Sequence[Sequence[float]] | Sequence[float]] in members:
-        return {
-            level: [_number(name, entry) for entry in text.split(",")] for level, text in pairs(name, texts).items()
-        }
-    if name == "variances":
-        return {_term(term, factors): _number(name, value) for term, value in pairs(name, texts).items()}
-    if name == "bands":
-        return {
-            column: [_number(name, start) for start in text.split(",")] for column, text in pairs(name, texts).items()
-        }
-    if name == "exclude":
-        return [re.split("[:,=]", text) for text in texts]
-    if name == "base":
-        return pairs(name, texts)
-    if Mapping[Any, float] in members:
-        column = str in members and len(texts) == 1 and "=" not in texts[0]
-        return texts[0] if column else {key: _number(name, value) for key, value in pairs(name, texts).items()}
-    if name == "fixed":
-        return [_term(text, factors) for text in texts]
-    if name == "at":
-        if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).exists()):
-            return texts[0]
-        if factors:
-            raise CredframeError("at= takes a file of the cells to price.")
-        return {column: _point(text) for column, text in pairs(name, texts).items()}
-    if name == "terms":
-        return texts[0] if texts in (["full"], ["additive"]) else [_term(text, factors) for text in texts]
-    if Sequence[Sequence[float]] in members:
-        return [[_number(name, entry) for entry in text.split(",")] for text in texts]
-    if Sequence[float] in members and float in members and len(texts) == 1 and "," not in texts[0]:
-        return _scalar(name, texts[0], members)
-    if Sequence[float] in members:
-        return (
-            texts[0]
-            if texts == ["credibility"]
-            else [_number(name, entry) for text in texts for entry in text.split(",")]
-        )
-    return texts
+def _metavar(argument: Parameter) -> str:
+    words = _words_of(argument)
+    takes_only_words = all(get_origin(each) is Literal or each is NoneType for each in members_of(argument.annotation))
+    if takes_only_words and len(words) <= _MOST_WORDS_IN_USAGE:
+        return "|".join(words)
+    if argument.name in TABLE_KEYWORDS:
+        return "FILE"
+    return "NAME" if argument.name == "model" else "VALUE"
 
 
-def arguments_of(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags that were given, as the function's arguments. Tables are still their files' names."""
-    found: dict[str, Any] = {}
-    for name, parameter in keywords(function).items():
-        value, members = given.get(name), _members(parameter.annotation)
-        if given.get(f"no_{name}"):
-            if value is not None:
-                raise CredframeError(f"Give {name}= or {name}=None, not both.")
-            found[name] = None
-        elif members == (bool,) and value is None:
-            raise CredframeError("Say whether the losses are running totals: cumulative=True or cumulative=False.")
-        elif isinstance(value, str):
-            found[name] = _scalar(name, value, members)
-        elif value is not None:
-            found[name] = _list(name, value, members, given.get("factors") or ()) if isinstance(value, list) else value
-    return found
+def _help_for(argument: Parameter, description: str) -> str:
+    if argument.default is not None:
+        description = re.sub(r"\bNone\b", f"--no-{argument.name}", description)
+    sentences = [description]
+    if argument.name in _HINTS:
+        sentences.append(_HINTS[argument.name])
+    elif Mapping[Any, float] in members_of(argument.annotation):
+        sentences.append("Written KEY=VALUE, with a flag for each.")
+    elif _takes_list(argument):
+        sentences.append("Repeat the flag for several.")
+    if isinstance(argument.default, str | int | float):
+        sentences.append(f"[default: {argument.default}]")
+    words = _words_of(argument)
+    if len(words) > _MOST_WORDS_IN_USAGE:
+        sentences.append(f"One of: {', '.join(words)}.")
+    return " ".join(sentences)
 
 
-def pairs(name: str, texts: Sequence[str]) -> dict[str, str]:
-    if not all("=" in text for text in texts):
-        raise CredframeError(f"{name}= takes NAME=VALUE, not {texts[0]!r}.")
-    return {text.rpartition("=")[0]: text.rpartition("=")[2] for text in texts}
+def last_of_each(collected: Mapping[str, Any], parameters: Sequence[Parameter]) -> Given:
+    """A flag that takes one value has the last that it was given."""
+    values = dict(collected)
+    remarks = []
+    for parameter in parameters:
+        repeats = collected[parameter.name]
+        if isinstance(parameter, Repeated) or not isinstance(repeats, list):
+            continue
+        values[parameter.name] = repeats[-1] if repeats else None
+        if len(set(repeats)) > 1:
+            typed = " and ".join(_as_typed(parameter.name, value) for value in repeats)
+            remarks.append(masked(f"{typed} were given, and only the last counts."))
+    return Given(values, remarks)
 
 
-def _point(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+def _as_typed(name: str, value: str | bool) -> str:
+    if isinstance(value, bool):
+        return _switch_for(name, value)
+    return f"--{dashed(name)} {value}"
+
+
+def as_flags(text: str, known: Collection[str]) -> str:
+    """A message, with those of Python's arguments that are `known` spelled as the command's flags."""
+
+    def as_flag(found: re.Match[str]) -> str:
+        name, written = found.groups(default="")
+        value = written.strip('"')
+        if name not in known:
+            return found[0]
+        if value in ("", "True"):
+            return f"--{dashed(name)}"
+        if value in ("False", "None"):
+            return _switch_for(name, False)
+        return f"--{dashed(name)} {value}"
+
+    return _ARGUMENT_IN_MESSAGE.sub(as_flag, text)

@@ -1,69 +1,159 @@
-"""What a job read, in enough detail to find it again and to reconcile it."""
+"""A job's audit: what it read, and the rows, weight and losses that went into and came out of each step."""
 
-import hashlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import Path
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
-from credframe._arguments import Frame, by_position
-from credframe._errors import masked
-from credframe._rules import not_finite
-from credframe.declarations.shared import Role
-from credframe.engines import ROWS, open_source, when
-from credframe.jobs.inputs import Input
-from credframe.report.review import Reading
+from credframe._figures import count_of
+from credframe.declarations.record import InputSource, plain_value
+from credframe.jobs.amounts import Measure, Totals, measure_of, totals_of
+from credframe.jobs.job import STORED_RESULTS, Input, Job, Query, Step
+from credframe.jobs.tables import JobTable
+from credframe.notes.note import Kind
+from credframe.report.audit import Audit, Flow, Reading, StepAudit
+from credframe.results.reading import read_for_review
 
-_MOST_TOTALS = 6
-
-
-def digest(files: Sequence[Path]) -> str:
-    """The SHA-256 of a file. For several, that of their own, one a line in the order of their names."""
-    digests = []
-    for path in files:
-        with path.open("rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return (
-        "".join(digests)
-        if len(digests) < 2
-        else hashlib.sha256("".join(f"{each}\n" for each in digests).encode()).hexdigest()
-    )
+_TOLERANCE = 1e-9
+"""Two totals of the same amounts may differ by this share, as they were added in another order."""
 
 
-def reading_of(name: str, data: Input, rows: Any, amounts: Collection[str], shown: str | None = None) -> Reading:
-    """Control totals are of the `amounts`, or else of its first columns of numbers."""
-    source = open_source(rows)
-    numbers = [column for column, dtype in (source.types or {}).items() if dtype.is_numeric()]
-    ours = by_position(([column for column in numbers if column in amounts] or numbers)[:_MOST_TOTALS])
-    sums = {column: when(~not_finite(column)).then(column).sum() for column in ours}
-    table = source.read(ours or by_position(list(source.types or ())[:1]), list(ours))
-    found = table.group("control_totals", [], row_count=ROWS, **sums).collect().row(0, named=True)
-    place = masked(shown or (Path(data.location).name if data.files else data.location))
-    place += f", {data.table or data.query}" * data.in_database + f" ({len(data.files):,} files)" * (
-        len(data.files) > 1
-    )
-    return Reading(
-        name, place, digest(data.files), found["row_count"], {theirs: found[column] for column, theirs in ours.items()}
-    )
+def audit_of(job: Job, tables: Mapping[str, JobTable]) -> Audit:
+    """Of all that stands behind the job's reports."""
+    auditor = _Auditor(job, tables)
+    readings = []
+    steps = []
+    if job.file is not None:
+        readings.append(Reading(InputSource("the job", job.file.path.name, job.file.sha256), None))
+    for entry in job.behind([name for report in job.reports for name in report.results]):
+        with job.about(f"tables.{entry.name}"):
+            if isinstance(entry, Input):
+                readings.append(auditor.reading(entry))
+            elif isinstance(entry, Query):
+                steps.append(auditor.query(entry))
+            elif isinstance(entry, Step):
+                steps.append(auditor.step(entry))
+    return Audit(readings, steps)
 
 
-_RECORDED: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
+class _Auditor:
+    def __init__(self, job: Job, tables: Mapping[str, JobTable]) -> None:
+        self._job = job
+        self._tables = tables
+        self._known_totals: dict[tuple[str, str], Totals] = {}
+
+    def reading(self, data: Input) -> Reading:
+        totals = self._totals(data.name, self._measure_for(data.name))
+        own_source = self._tables[data.name].record.sources[-1]
+        return Reading(own_source, totals.flow.rows, totals.by_name, _settings_of(data))
+
+    def query(self, query: Query) -> StepAudit:
+        """It is set against the first table that it reads, or that which has most of its amounts."""
+        made_from = list(dict.fromkeys(query.needs.values()))
+        came_out = self._totals(query.name, self._measure_for(query.name)).flow
+        if not made_from:
+            return StepAudit(query.name, made_from, {"query": query.sql}, Flow(), came_out)
+
+        main = max(made_from, key=lambda name: len(self._measure_for(name).columns))
+        went_in = self._totals(main, self._measure_for(main)).flow
+        remark = f"What went in is {main} alone." if len(made_from) > 1 else ""
+        left_out = _shortfall(went_in, came_out, counts_rows=True)
+        return StepAudit(query.name, made_from, {"query": query.sql}, went_in, came_out, remark, left_out)
+
+    def step(self, step: Step) -> StepAudit:
+        result = self._tables[step.name]
+        went_in = self._flow_into(step)
+        amounts = read_for_review(result.frame).amounts
+        keeps_rows = step.model is not None and step.model.keeps_rows
+        remark = ""
+        if amounts is not None:
+            came_out = Flow(result.frame.height, amounts.weight, amounts.losses)
+            remark = amounts.remark
+        elif keeps_rows:
+            came_out = self._totals(step.name, measure_of(step, result.types)).flow
+        else:
+            came_out = Flow(result.frame.height)
+
+        # A function that keeps its rows loses none, though it may restate their amounts.
+        has_note = any(each.kind is Kind.LEFT_OUT for each in result.remarks)
+        is_explained = keeps_rows or has_note or bool(remark)
+        left_out = "" if is_explained else _shortfall(went_in, came_out, counts_rows=False)
+        settings = {"use": _name_of(step), **plain_value(step.arguments), **result.decisions}
+        made_from = list(dict.fromkeys(step.needs.values()))
+        return StepAudit(step.name, made_from, settings, went_in, came_out, remark, left_out)
+
+    def _flow_into(self, step: Step) -> Flow:
+        """The rows of its first table, and each amount from the first of its tables that has it."""
+        if step.first_argument not in step.needs:
+            return Flow()
+        names = [step.needs[step.first_argument]]
+        if not step.reduces_one_table:
+            names += [name for argument, name in step.needs.items() if argument not in (*STORED_RESULTS, "at")]
+        flows = [self._totals(name, measure_of(step, self._tables[name].types)).flow for name in names]
+        weight = _first_known([flow.weight for flow in flows])
+        losses = _first_known([flow.losses for flow in flows])
+        return Flow(flows[0].rows, weight, losses)
+
+    def _measure_for(self, name: str) -> Measure:
+        """A table's amounts are those that a later step takes it to have, or else a step that it came from."""
+        table = self._tables[name]
+        if table.record.model is not None and not read_for_review(table.frame).keeps_rows:
+            return Measure()
+        if any(use.takes_result for use in self._job.uses(name)):
+            return Measure()
+        earlier = [entry for entry in self._job.behind([name]) if isinstance(entry, Step)]
+        steps = [*self._job.steps_after(name), *reversed(earlier)]
+        measures = [measure_of(step, table.types) for step in steps]
+        return max(measures, key=lambda measure: len(measure.columns), default=Measure())
+
+    def _totals(self, name: str, measure: Measure) -> Totals:
+        """A table is added up once, however many steps read it."""
+        key = (name, repr(measure))
+        if key not in self._known_totals:
+            self._known_totals[key] = totals_of(self._tables[name].rows, measure)
+        return self._known_totals[key]
 
 
-@contextmanager
-def recording(*, wanted: bool) -> Iterator[list[Reading]]:
-    """Collects what `record` is told within it. That costs a pass over each input, so only a report asks for it."""
-    readings = list[Reading]()
-    token = _RECORDED.set(readings if wanted else None)
-    try:
-        yield readings
-    finally:
-        _RECORDED.reset(token)
+def _name_of(step: Step) -> str:
+    return step.function.__name__ if step.model is None else step.model.full_name
 
 
-def record(data: Input, rows: Frame, roles: Mapping[str, Role]) -> Frame:
-    if (readings := _RECORDED.get()) is not None:
-        amounts = [column for column, role in roles.items() if role == "number"]
-        readings.append(reading_of(Path(masked(data.table or data.location)).name, data, rows, amounts))
-    return rows
+def _settings_of(data: Input) -> dict[str, Any]:
+    """What the user told the reader."""
+    settings: dict[str, Any] = asdict(data.options) | {"wide": data.wide, "model": data.model}
+    for column, role in data.roles.items():
+        settings.setdefault(f"{role}s", []).append(column)
+    return {name: value for name, value in settings.items() if value}
+
+
+def _first_known(amounts: Sequence[float | None]) -> float | None:
+    return next((amount for amount in amounts if amount is not None), None)
+
+
+def _fall(before: float | None, after: float | None) -> float:
+    """0 unless both are known, and the second is the smaller."""
+    if before is None or after is None or math.isclose(before, after, rel_tol=_TOLERANCE):
+        return 0
+    return max(before - after, 0)
+
+
+def _shortfall(went_in: Flow, came_out: Flow, *, counts_rows: bool) -> str:
+    """In words. A model gives fewer rows than it takes, so only a query `counts_rows`."""
+    lost = []
+    lost_weight = _fall(went_in.weight, came_out.weight)
+    if lost_weight:
+        lost.append(f"{lost_weight:,.2f} of the weight")
+    lost_losses = _fall(went_in.losses, came_out.losses)
+    if lost_losses:
+        lost.append(f"{lost_losses:,.2f} of the losses")
+
+    lost_rows = int(_fall(went_in.rows, came_out.rows)) if counts_rows else 0
+    if lost_rows and lost:
+        return f"It gives {count_of(lost_rows, 'row')} fewer than it read, and leaves out {' and '.join(lost)}."
+    if lost:
+        return f"It leaves out {' and '.join(lost)}."
+    # Fewer rows with the same losses have only been pooled, or held nothing.
+    losses_are_known = went_in.losses is not None and came_out.losses is not None
+    if lost_rows and not losses_are_known:
+        return f"It gives {count_of(lost_rows, 'row')} fewer than it read."
+    return ""

@@ -1,113 +1,121 @@
 """Where results go: files, reports, charts, or tables in a database. They are written all or none."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Literal
-
-import polars as pl
 
 from credframe._errors import ExtractError
 from credframe.extracts._drafts import Drafts
-from credframe.extracts._files import files_at
 from credframe.extracts._formats import format_of
 from credframe.extracts._write import check_extension, writer
-from credframe.jobs.inputs import Input, is_postgres
-from credframe.jobs.protection import Protected
-from credframe.report.review import Review
+from credframe.jobs.job import Input, Job, Output, is_postgres
+from credframe.jobs.protection import Protected, protected
+from credframe.jobs.reviews import Outcome
 from credframe.report.writing import CHARTS, REPORTS, chart_writer, check_kind, report_writer
 
 
-@dataclass(frozen=True)
-class Output:
-    location: str
-    kind: Literal["file", "report", "chart", "table"]
-    results: Sequence[str]
-    table: str | None = None
-    replace: bool = False
-    for_spreadsheet: bool = False
+def check_outputs(job: Job) -> Sequence[Path]:
+    """Refuse, before any work is done, what cannot or may not be written. Gives all the files that the job reads."""
+    _check_places_differ(job.outputs)
+    # A nightly run writes its result back over what it read as previous=. A report or a chart may not go there.
+    states = [data for data in job.inputs if _is_only_read_as_previous(job, data)]
+    lasting = [data for data in job.inputs if data not in states]
+    never_replaced = protected(lasting)
+    if job.file is not None:
+        never_replaced = never_replaced.including(Protected([str(job.file.path)], [job.file.path]))
+    read_states = protected(states)
+    all_read = never_replaced.including(read_states)
 
-
-def check_outputs(outputs: Sequence[Output], inputs: Sequence[Input], state: Sequence[Input] = ()) -> None:
-    """Before any work is done. `state` is what was read as previous=, which a nightly run writes back."""
-    places = [Path(each.location).expanduser().resolve() for each in outputs if each.kind != "table"]
-    databases = {each.location for each in outputs if each.kind == "table"}
-    if len(databases) > 1:
-        raise ExtractError("Tables can be written all or none only within one database. Put them all in one.")
-    places += [Path(name).expanduser().resolve() for name in databases]
-    if twice := [place for place in places if places.count(place) > 1]:
-        raise ExtractError(f"Two outputs are both {twice[0]}. Give each its own name.")
-    guarded, all_read = protected(inputs), protected([*inputs, *state]) if state else None
-    for output in outputs:
+    for output in job.outputs:
         if output.kind == "table":
-            _check_table(output, inputs, guarded)
-            continue
-        if output.kind == "file":
+            _check_table(output, lasting, never_replaced)
+        elif output.kind == "file":
             check_extension(output.location)
+            never_replaced.check(output.location)
         else:
             check_kind(output.location, output.kind, REPORTS if output.kind == "report" else CHARTS)
-        (all_read if all_read and output.kind != "file" else guarded).check(output.location)
+            all_read.check(output.location)
+    if job.prints:
+        never_replaced.check_standard_output()
+    return [file for file in all_read.files if job.file is None or file != job.file.path]
 
 
-def _check_table(output: Output, inputs: Sequence[Input], guarded: Protected) -> None:
-    target, name, tables = (
-        Path(output.location).expanduser(),
-        str(output.table),
-        [data for data in inputs if data.in_database],
-    )
+def _is_only_read_as_previous(job: Job, data: Input) -> bool:
+    return {use.argument for use in job.uses(data.name)} == {"previous"}
+
+
+def _check_places_differ(outputs: Sequence[Output]) -> None:
+    databases = {output.location for output in outputs if output.kind == "table"}
+    if len(databases) > 1:
+        raise ExtractError("Tables can be written all or none only within one database. Put them all in one.")
+    files = [output.location for output in outputs if output.kind != "table"]
+    places = [Path(location).expanduser().resolve() for location in (*files, *databases)]
+    for place in places:
+        if places.count(place) > 1:
+            raise ExtractError(f"Two outputs are both {place}. Give each its own name.")
+
+
+def _check_table(output: Output, inputs: Sequence[Input], never_replaced: Protected) -> None:
+    """A table may go into the database of an input, but not in the place of any table that the input reads."""
+    table = str(output.table)
     if is_postgres(output.location):
         from credframe.jobs import postgres
 
-        for data in (data for data in tables if is_postgres(data.location)):
-            postgres.check_target(output.location, name, data.location, data.table, data.query)
-    elif own := [data for data in tables if data.files and target.exists() and target.samefile(data.files[0])]:
+        for data in inputs:
+            if is_postgres(data.location):
+                postgres.check_target(output.location, table, data.location, data.table, data.query)
+        return
+
+    target = Path(output.location).expanduser()
+    in_same_file = [data for data in inputs if _is_in_file(data, target)]
+    if in_same_file:
         from credframe.jobs import duckdb_files
 
-        for data in own:
-            duckdb_files.check_target(target, name, data.table, data.query)
-    else:
-        guarded.check(output.location)
-        if target.exists() and format_of(target) != "duckdb":
-            raise ExtractError(f"{output.location} is not a DuckDB file, so output_table= cannot go into it.")
+        for data in in_same_file:
+            duckdb_files.check_target(target, table, data.table, data.query)
+        return
+
+    never_replaced.check(output.location)
+    if target.exists() and format_of(target) != "duckdb":
+        raise ExtractError(f"{output.location} is not a DuckDB file, so output_table= cannot go into it.")
 
 
-def write_outputs(
-    outputs: Sequence[Output], results: Mapping[str, pl.DataFrame], review: Callable[[Sequence[str]], Review]
-) -> None:
+def _is_in_file(data: Input, database: Path) -> bool:
+    if not data.in_database or not data.files:
+        return False
+    return database.exists() and database.samefile(data.files[0])
+
+
+def write_outputs(outcome: Outcome) -> None:
+    outputs = outcome.job.outputs
     with Drafts() as drafts:
         for output in outputs:
-            first, location = results[output.results[0]], output.location
-            if output.kind == "file":
-                drafts.add(location, writer(first, location, for_spreadsheet=output.for_spreadsheet))
-            elif output.kind != "table":
-                drafts.add(
-                    location,
-                    chart_writer(first, location)
-                    if output.kind == "chart"
-                    else report_writer(review(output.results), location),
-                )
-        # Last, since a commit cannot be taken back.
-        if tables := [output for output in outputs if output.kind == "table"]:
-            frames = {str(each.table): results[each.results[0]] for each in tables}
-            replaced, location = [str(each.table) for each in tables if each.replace], tables[0].location
-            if is_postgres(location):
-                from credframe.jobs import postgres
-
-                postgres.write_tables(location, frames, replaced)
-            else:
-                from credframe.jobs import duckdb_files
-
-                duckdb_files.write_tables(Path(location).expanduser(), frames, replaced)
+            if output.kind != "table":
+                drafts.add(output.location, _writer_of(output, outcome))
+        # Tables come last, since a commit cannot be taken back.
+        _write_tables([output for output in outputs if output.kind == "table"], outcome)
 
 
-def protected(inputs: Sequence[Input]) -> Protected:
-    locations = list[str]()
-    for data in (data for data in inputs if data.in_database and data.files):
-        from credframe.jobs.duckdb_files import locations_read
+def _writer_of(output: Output, outcome: Outcome) -> Callable[[Path], object]:
+    if output.kind == "report":
+        return report_writer(outcome.review(output), output.location)
+    name = output.results[0]
+    if output.kind == "chart":
+        return chart_writer(outcome.result(name), output.location)
+    return writer(outcome.tables[name].frame, output.location, for_spreadsheet=output.for_spreadsheet)
 
-        locations += locations_read(data.files[0], data.table, data.query)
-    files = [
-        *(file for data in inputs for file in data.files),
-        *(file for each in locations for file in files_at(each)),
-    ]
-    return Protected([*(data.location for data in inputs if data.files), *locations], files)
+
+def _write_tables(outputs: Sequence[Output], outcome: Outcome) -> None:
+    """They are all in one database."""
+    if not outputs:
+        return
+    frames = {str(output.table): outcome.tables[output.results[0]].frame for output in outputs}
+    replaced = [str(output.table) for output in outputs if output.replace]
+    location = outputs[0].location
+    if is_postgres(location):
+        from credframe.jobs import postgres
+
+        postgres.write_tables(location, frames, replaced)
+    else:
+        from credframe.jobs import duckdb_files
+
+        duckdb_files.write_tables(Path(location).expanduser(), frames, replaced)

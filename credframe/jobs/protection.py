@@ -6,48 +6,33 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from fnmatch import fnmatch
 from pathlib import Path
 
 from credframe._errors import ExtractError
 from credframe.extracts._decode import is_copy
-from credframe.extracts._files import is_part
-
-
-def _fits(parts: Sequence[str], pattern: Sequence[str]) -> bool:
-    if not pattern or not parts:
-        return not pattern and not parts
-    if pattern[0] == "**":
-        return _fits(parts, pattern[1:]) or _fits(parts[1:], pattern) or len(pattern) == 1
-    return fnmatch(parts[0], pattern[0]) and _fits(parts[1:], pattern[1:])
-
-
-def takes_in(location: str, path: Path) -> bool:
-    """Whether reading the file, folder or pattern would read `path`, which need not exist yet."""
-    place = Path(os.path.realpath(os.path.expanduser(location)))
-    for name in (path.resolve(), path.parent.resolve() / path.name):
-        if place.is_dir():
-            if name.is_relative_to(place) and is_part(name.relative_to(place)):
-                return True
-        elif name == place or (not place.exists() and _fits(name.parts, place.parts)):
-            return True
-    return False
+from credframe.extracts._files import files_at
+from credframe.jobs.job import Input
+from credframe.jobs.patterns import takes_in
 
 
 @dataclass(frozen=True)
 class Protected:
     locations: Sequence[str]
+    """The files, folders and patterns that are read."""
     files: Sequence[Path]
+    """The files that are at those locations."""
+
+    def including(self, other: "Protected") -> "Protected":
+        return Protected([*self.locations, *other.locations], [*self.files, *other.files])
 
     def check(self, name: str) -> None:
+        """Refuse to write a file of this name."""
         path = Path(name).expanduser()
-        # Of a pipe only a copy is known, so it is told by its content.
-        if path.is_file() and any(
-            filecmp.cmp(path, file, shallow=False) if is_copy(file) else path.samefile(file) for file in self.files
-        ):
+        if path.is_file() and any(_is_same_file(path, file) for file in self.files):
             raise ExtractError(f"{name} is the input, and is never overwritten. Choose another name.")
-        if holder := next((each for each in self.locations if each != "-" and takes_in(each, path)), None):
-            raise ExtractError(f"{name} lies within {holder}, which is the input. Choose a place outside it.")
+        for location in self.locations:
+            if location != "-" and takes_in(location, path):
+                raise ExtractError(f"{name} lies within {location}, which is the input. Choose a place outside it.")
         if not path.parent.is_dir():
             raise ExtractError(f"{name} cannot be written: there is no folder {path.parent}.")
 
@@ -56,3 +41,28 @@ class Protected:
             status = os.fstat(sys.stdout.fileno())
             if any(os.path.samestat(status, file.stat()) for file in self.files):
                 raise ExtractError("Standard output goes to a file that is the input. Choose another name.")
+
+
+def protected(inputs: Sequence[Input]) -> Protected:
+    """The inputs' own files, and those that a view or a query in a DuckDB file reads."""
+    locations = []
+    files = []
+    for data in inputs:
+        if not data.files:
+            continue
+        locations.append(data.location)
+        files += data.files
+        if data.in_database:
+            from credframe.jobs.duckdb_files import locations_read
+
+            for location in locations_read(data.files[0], data.table, data.query):
+                locations.append(location)
+                files += files_at(location)
+    return Protected(locations, files)
+
+
+def _is_same_file(path: Path, input_file: Path) -> bool:
+    # Of a pipe only a copy is known, so it is told by its content.
+    if is_copy(input_file):
+        return filecmp.cmp(path, input_file, shallow=False)
+    return path.samefile(input_file)

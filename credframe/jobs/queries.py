@@ -18,7 +18,9 @@ _SEALED: dict[str, Any] = {
     "temp_directory": "",
     "lock_configuration": True,
 }
+"""With these settings a query reaches no file, extension, network or Python variable, and cannot change that."""
 _GENERATORS = ("range", "generate_series", "unnest")
+"""The table functions that read nothing."""
 
 
 def tables_read(query: str) -> list[str]:
@@ -26,33 +28,47 @@ def tables_read(query: str) -> list[str]:
     try:
         with duckdb.connect(config=_SEALED) as connection:
             kinds = [statement.type for statement in connection.extract_statements(query)]
-            tree = json.loads(connection.execute("SELECT json_serialize_sql(?)", [query]).fetchall()[0][0])
+            [(serialized,)] = connection.execute("SELECT json_serialize_sql(?)", [query]).fetchall()
     except duckdb.Error as error:
-        raise CredframeError(f"The query is not valid SQL: {str(error).splitlines()[0]}") from None
+        first_line = str(error).splitlines()[0]
+        raise CredframeError(f"The query is not valid SQL: {first_line}") from None
+    tree = json.loads(serialized)
     if kinds != [duckdb.StatementType.SELECT] or tree["error"]:
         raise CredframeError("query takes one SELECT.")
-    return list(dict.fromkeys(_read(tree, frozenset())))
+    return list(dict.fromkeys(_tables_in(tree, frozenset())))
 
 
-def _read(node: Any, own: frozenset[str]) -> Iterator[str]:
-    """`own` are the names that the query's WITH clauses have defined so far."""
+def _tables_in(node: Any, defined: frozenset[str]) -> Iterator[str]:
+    """Within a part of DuckDB's syntax tree. `defined` are the names that WITH clauses have given so far."""
     if isinstance(node, list):
-        for each in node:
-            yield from _read(each, own)
+        for child in node:
+            yield from _tables_in(child, defined)
     if not isinstance(node, dict):
         return
-    for entry in node.get("cte_map", {}).get("map", ()):
-        yield from _read(entry["value"], own)
-        own |= {entry["key"].casefold()}
-    if node.get("type") == "RECURSIVE_CTE_NODE":
-        own |= {node["cte_name"].casefold()}
-    if node.get("type") == "BASE_TABLE" and (node["schema_name"] or node["table_name"].casefold() not in own):
-        yield ".".join(filter(None, (node["schema_name"], node["table_name"])))
-    if node.get("type") == "TABLE_FUNCTION" and (name := node["function"]["function_name"]) not in _GENERATORS:
+
+    for clause in node.get("cte_map", {}).get("map", ()):
+        yield from _tables_in(clause["value"], defined)
+        defined |= {clause["key"].casefold()}
+
+    kind = node.get("type")
+    if kind == "RECURSIVE_CTE_NODE":
+        defined |= {node["cte_name"].casefold()}
+    elif kind == "TABLE_FUNCTION":
+        _check_reads_nothing(node["function"]["function_name"])
+    elif kind == "BASE_TABLE" and node["schema_name"]:
+        yield f"{node['schema_name']}.{node['table_name']}"
+    elif kind == "BASE_TABLE" and node["table_name"].casefold() not in defined:
+        yield node["table_name"]
+
+    children = [child for key, child in node.items() if key != "cte_map"]
+    yield from _tables_in(children, defined)
+
+
+def _check_reads_nothing(function: str) -> None:
+    if function not in _GENERATORS:
         raise CredframeError(
-            f"A query sees only the job's tables, and cannot use {name}(). Make a file a table of its own."
+            f"A query sees only the job's tables, and cannot use {function}(). Make a file a table of its own."
         )
-    yield from _read([value for key, value in node.items() if key != "cte_map"], own)
 
 
 def run_query(query: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
@@ -61,16 +77,20 @@ def run_query(query: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
             for name, table in tables.items():
                 connection.register(name, ArrowStream(table))
             relation = connection.sql(query)
-            if len(set(map(str.casefold, relation.columns))) < len(relation.columns):
+            distinct_names = {name.casefold() for name in relation.columns}
+            if len(distinct_names) < len(relation.columns):
                 raise ColumnError("Two of the query's columns have the same name. Name them with AS.")
             result = pl.DataFrame(relation)
     except (duckdb.Error, pl.exceptions.PolarsError) as error:
-        raise DataError(" ".join(str(error).split("\n\n")[0].split())) from None
-    # DuckDB adds up integers in decimals, and takes 0.5 for one.
-    return result.cast(
-        {
-            name: pl.Float64 if dtype.scale else pl.Int64
-            for name, dtype in result.schema.items()
-            if isinstance(dtype, pl.Decimal)
-        }
-    )
+        first_paragraph, _, _ = str(error).partition("\n\n")
+        raise DataError(" ".join(first_paragraph.split())) from None
+    return _without_decimals(result)
+
+
+def _without_decimals(result: pl.DataFrame) -> pl.DataFrame:
+    """DuckDB adds up integers in decimals, and takes 0.5 for one."""
+    types: dict[Any, pl.DataType] = {}
+    for name, dtype in result.schema.items():
+        if isinstance(dtype, pl.Decimal):
+            types[name] = pl.Float64() if dtype.scale else pl.Int64()
+    return result.cast(types)

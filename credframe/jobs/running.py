@@ -1,249 +1,214 @@
-"""Running a checked job: each table once, and then all of the outputs."""
+"""Running a job: each of its tables once, and then all of its outputs."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import fields, replace
-from inspect import signature
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
 
-from credframe._arguments import names, tables_of
-from credframe._errors import ColumnError, CredibilityWarning, missing_column
-from credframe.declarations.model import Model, declaration_of
+from credframe._errors import ColumnError, CredibilityWarning, DataError
+from credframe.declarations.record import with_record
 from credframe.declarations.shared import Role
-from credframe.extracts._options import Options
-from credframe.extracts._read import DEFAULT_ROLES, Extract
-from credframe.jobs.audit import digest, reading_of
-from credframe.jobs.inputs import Input, Needs, located
-from credframe.jobs.job_file import Entry, Job, about, as_toml
+from credframe.extracts._quick import has_odd_keys
+from credframe.jobs import inputs
+from credframe.jobs.advice import advise_on_repeats, refuse_dirty_numbers
+from credframe.jobs.audit import audit_of
+from credframe.jobs.job import Entry, Input, Job, Query, Step
+from credframe.jobs.keys import typed_alike, with_text_keys
 from credframe.jobs.outputs import check_outputs, write_outputs
-from credframe.jobs.pricing import FITS, as_typed
+from credframe.jobs.plans import is_stored_result, named_keys, plan_for
 from credframe.jobs.queries import run_query
-from credframe.report.review import Exhibit, Reading, Review
-from credframe.reserving._compare import USUAL, arguments_for
-from credframe.reserving._views import clock_line
-from credframe.results.findings import notes_of
-from credframe.results.layout import in_memory, layout_of
+from credframe.jobs.reviews import Outcome, lacks_opening
+from credframe.jobs.steps import decisions_of, opening_step, run_step
+from credframe.jobs.stored import lookup_roles
+from credframe.jobs.tables import JobTable, plain_record, sources_of
+from credframe.jobs.versions import Versions, source_of
+from credframe.notes.reading import Remark, remarks_in
+from credframe.results.reading import read_for_review
+from credframe.results.remarks import remarks_on
 
-_STORED = (*FITS, "structure", "previous")
+Progress = Callable[[str], AbstractContextManager[Any]]
+"""Shows a label for as long as the work within it lasts."""
 
 
-class Run:
-    def __init__(self, job: Job, progress: Callable[[str], AbstractContextManager[Any]]) -> None:
-        self.job, self._progress = job, progress
-        self.tables, self._frames = dict[str, Any](), dict[str, pl.DataFrame]()
-        self._notes, self._decided, self._readings = (
-            dict[str, list[str]](),
-            dict[str, dict[str, str]](),
-            dict[str, Reading](),
-        )
-        self._inputs = {
-            name: self._input(entry) for name, entry in job.entries.items() if entry.kind in ("file", "database")
-        }
+def run(job: Job, progress: Progress = nullcontext) -> Outcome:
+    """Make the job's tables, and write all of its outputs or none."""
+    for data in job.inputs:
+        with job.about(f"tables.{data.name}"):
+            _ = data.files  # a file that is not there is the first thing to say
+    with job.about("outputs"):
+        files_read = check_outputs(job)
 
-    def _input(self, entry: Entry) -> Input:
-        settings = entry.settings
-        with about(f"tables.{entry.name}"):
-            location = self.job.located(settings[entry.kind])
-            options = Options(**{each.name: settings[each.name] for each in fields(Options) if each.name in settings})
-            if any(
-                argument in _STORED for _, argument in self._uses(entry.name)
-            ):  # a result of ours has no row of totals
-                options = replace(options, totals=options.totals or "keep")
-            return Input(location, located(location), options, settings.get("table"))
+    versions = Versions(files_read)
+    with ExitStack() as connections:
+        maker = TableMaker(job, connections, progress)
+        maker.make_all()
+        outcome = Outcome(job, maker.tables, maker.openings)
+        if job.reports:
+            outcome = replace(outcome, audit=audit_of(job, maker.tables))
+    versions.check_unchanged()
 
-    def _uses(self, name: str) -> list[tuple[Entry, str]]:
-        return [
-            (entry, argument)
-            for entry in self.job.entries.values()
-            for argument, table in entry.needs.items()
-            if table == name
-        ]
+    with job.about("outputs"), progress("Writing the outputs"):
+        write_outputs(outcome)
+    return outcome
 
-    def go(self) -> None:
-        job = self.job
-        state = [name for name in self._inputs if {argument for _, argument in self._uses(name)} == {"previous"}]
-        inputs = [data for name, data in self._inputs.items() if name not in state]
-        with about("outputs"):
-            check_outputs(
-                job.outputs,
-                [*inputs, Input(str(job.path), [job.path], Options())],
-                [self._inputs[name] for name in state],
-            )
-        with ExitStack() as connections:
-            for n, entry in enumerate(job.entries.values(), 1):
-                with (
-                    about(f"tables.{entry.name}"),
-                    self._progress(f"{n} of {len(job.entries)}: {entry.name}"),
-                    warnings.catch_warnings(record=True) as caught,
-                ):
-                    warnings.simplefilter("always", CredibilityWarning)
-                    self._compute(entry, connections)
-                    if entry.name in self.wanted:
-                        self.frame(entry.name)
-                own = notes_of(self._frames[entry.name]) if entry.kind == "use" else []
-                said = (str(each.message) for each in caught if each.category is CredibilityWarning)
-                self._notes[entry.name] = [as_toml(note) for note in (*dict.fromkeys(said), *own)]
-        with about("outputs"), self._progress("Writing the outputs"):
-            write_outputs(job.outputs, self._frames, self.review)
 
-    @property
-    def wanted(self) -> list[str]:
-        """What the outputs show, or with none the last table."""
-        return (
-            list(dict.fromkeys(name for output in self.job.outputs for name in output.results))
-            or list(self.job.entries)[-1:]
-        )
+def tables_for_sql(job: Job, step: Step) -> dict[str, pl.DataFrame]:
+    """By argument, the tables that are to be written into a query on rows in a warehouse."""
+    with ExitStack() as connections:
+        maker = TableMaker(job, connections)
+        maker.read_inputs()
+    tables = {}
+    for argument, name in step.needs.items():
+        table = maker.tables[name]
+        # The types of the warehouse's keys are not known, and text can meet any. `price` sees to that itself.
+        keys = set() if argument == "fit" else named_keys(job)
+        tables[argument] = with_record(with_text_keys(table.frame, keys), table.record)
+    return tables
 
-    def frame(self, name: str) -> pl.DataFrame:
-        if name not in self._frames:
-            self._frames[name] = in_memory(self.tables[name], sort=True)
-        return self._frames[name]
 
-    def _compute(self, entry: Entry, connections: ExitStack) -> None:
-        name = entry.name
-        if entry.kind == "query":
-            self._frames[name] = run_query(
-                entry.settings["query"], {table: self.frame(table) for table in entry.needs.values()}
-            )
-        elif entry.kind == "use":
-            try:
-                self._frames[name] = self._call(entry)
-            except ColumnError:
-                self._refuse_dirty_numbers(entry)
-                raise
+class TableMaker:
+    """Reads the inputs, and runs the queries and the steps. A database stays open as long as `connections` does."""
+
+    def __init__(self, job: Job, connections: ExitStack, progress: Progress = nullcontext) -> None:
+        self._job = job
+        self._connections = connections
+        self._progress = progress
+        self.tables: dict[str, JobTable] = {}
+        self.openings: dict[str, JobTable] = {}
+        """The totals that the reports open with, by the name of the step that they are of."""
+        self.keys = named_keys(job)
+        """The columns that are keys anywhere in the job. A stored result adds its own as it is read."""
+
+    def make_all(self) -> None:
+        self.read_inputs()
+        for entry in self._job.entries.values():
+            if isinstance(entry, Query):
+                self._make(entry, partial(self._query, entry))
+            elif isinstance(entry, Step):
+                self._make_step(entry)
+
+    def read_inputs(self) -> None:
+        """Stored results come first, as their keys say how the rows to look up in them are read."""
+        stored = [data for data in self._job.inputs if is_stored_result(self._job, data)]
+        for data in stored:
+            self._make(data, partial(self._read_stored_result, data))
+        for data in self._job.inputs:
+            if data not in stored:
+                self._make(data, partial(self._read, data, may_be_quick=True))
+
+    def _make(self, entry: Entry, work: Callable[[], JobTable]) -> None:
+        """Do the work for one table, and keep the table with all that was said meanwhile."""
+        number = len(self.tables.keys() | {entry.name})
+        label = f"{number} of {len(self._job.entries)}: {entry.name}"
+        with self._job.about(f"tables.{entry.name}"), self._progress(label), _warnings_kept() as said:
+            table = work()
+            if entry.name in self._job.shown:
+                _ = table.frame  # while its database is still open
+        table.remarks = _merged(said, table.remarks)
+        self.tables[entry.name] = table
+
+    def _read(self, data: Input, *, may_be_quick: bool) -> JobTable:
+        source = source_of(data, hashed=bool(self._job.reports))
+        if data.in_database:
+            rows = self._connections.enter_context(inputs.connected(data))
+            return JobTable(rows, plain_record(rows, [source]), stated_model=data.model)
+        plan = plan_for(self._job, data, self.keys, self._looked_up_from(data))
+        quick = inputs.scan_quickly(data, plan, source) if may_be_quick else None
+        if quick is not None:
+            return quick
+        return inputs.read_file(data, plan, source)
+
+    def _read_stored_result(self, data: Input) -> JobTable:
+        if data.in_database:
+            table = self._read(data, may_be_quick=False)
+            table = replace(table, rows=table.frame)
         else:
-            data, roles = self._inputs[name], self._roles(entry)
-            self.tables[name] = (
-                connections.enter_context(data.connected()) if data.in_database else self._read(entry, roles)
-            )
-            uses = self._uses(name)
-            # A file that one model reduces is streamed through it. Any other is read once, into memory.
-            streams = (
-                len(uses) == 1
-                and uses[0][0].kind == "use"
-                and (model := declaration_of(uses[0][0].function))
-                and not model.keeps_rows
-            )
-            if not data.in_database and (not streams or name in self.wanted):
-                numbers = [column for column, role in roles.items() if role == "number" and data.is_text]
-                self._frames[name] = as_typed(self.frame(name), numbers)
-            if any(output.kind == "report" for output in self.job.outputs):
-                amounts = [column for column, role in roles.items() if role == "number"]
-                self._readings[name] = reading_of(name, data, self._table(name), amounts, entry.settings[entry.kind])
+            table = inputs.read_stored_result(data, self.keys, source_of(data, hashed=bool(self._job.reports)))
+        self.keys |= {column for column, role in lookup_roles(table).items() if role == "key"}
+        return table
 
-    def _refuse_dirty_numbers(self, entry: Entry) -> None:
-        """A query passes on as text a column with one cell that is no number. Its file can say where that cell is."""
-        roles = _roles_in([entry])
-        given = [self._frames[name].schema for name in entry.needs.values() if name in self._frames]
-        texts = {
-            name for schema in given for name in schema if schema[name] == pl.String and roles.get(name) == "number"
-        }
-        for name in self._behind([entry.name]):
-            if name in self._inputs and self._inputs[name].is_text and (held := texts & set(self.frame(name).columns)):
-                source = self.job.entries[name]
-                self._read(source, self._roles(source) | dict.fromkeys(held, "number")).collect()
-
-    def _behind(self, shown: Collection[str]) -> list[str]:
-        """These tables and all that they are made from, in the job's order."""
-        behind = set(shown)
-        for entry in reversed(list(self.job.entries.values())):
-            behind |= set(entry.needs.values()) if entry.name in behind else set()
-        return [name for name in self.job.entries if name in behind]
-
-    def _table(self, name: str) -> Any:
-        in_database = name in self._inputs and self._inputs[name].in_database
-        return self.tables[name] if in_database or name not in self._frames else self._frames[name]
-
-    def _call(self, entry: Entry) -> pl.DataFrame:
-        tables = {argument: self._table(name) for argument, name in entry.needs.items()}
-        first = tables_of(entry.function)[0]
-        if isinstance(tables.get(first), pl.DataFrame):  # a lazy call leaves its notes in the result
-            tables[first] = layout_of(tables[first]).label(tables[first].lazy())
-        with warnings.catch_warnings():
-            if first not in tables:
-                warnings.simplefilter("ignore", CredibilityWarning)
-            result = in_memory(entry.function(**tables, **entry.arguments), sort=True)
-        method, arguments = next(iter(_models(entry)), (None, {}))
-        if method is not None and method.family == "reserving":
-            self._decided[entry.name] = {"Triangle": clock_line(tables[first], method, arguments)}
-        return result
-
-    def _roles(self, entry: Entry) -> dict[str, Role]:
-        """From the functions that read it. A column that is a key anywhere in the job is kept as it was typed."""
-        own = [each for each, argument in self._uses(entry.name) if argument not in _STORED]
-        everywhere = _roles_in(self.job.entries.values())
-        roles = {column: role for column, role in everywhere.items() if role == "key"} | _roles_in(own)
-        for setting, role in (("keys", "key"), ("numbers", "number"), ("periods", "period")):
-            roles |= dict.fromkeys(names(setting, entry.settings.get(setting)), role)  # type: ignore[arg-type]
+    def _looked_up_from(self, data: Input) -> dict[str, Role]:
+        """The roles of the columns by which a step looks this input's rows up in a stored result."""
+        roles: dict[str, Role] = {}
+        for use in self._job.uses(data.name):
+            for name in use.reader.needs.values():
+                other = self._job.entries[name]
+                if isinstance(other, Input) and name != data.name and is_stored_result(self._job, other):
+                    roles |= lookup_roles(self.tables[name])
         return roles
 
-    def _read(self, entry: Entry, roles: Mapping[str, Role]) -> pl.LazyFrame:
-        data, stored = self._inputs[entry.name], any(argument in _STORED for _, argument in self._uses(entry.name))
-        folded = set(map(str.casefold, roles))
-        roles = {name: role for name, role in DEFAULT_ROLES.items() if name not in folded and not stored} | dict(roles)
-        extract = Extract(data.location, data.files, roles, data.options)
-        for setting in ("keys", "numbers", "periods"):
-            if absent := [name for name in names(setting, entry.settings.get(setting)) if name not in extract.columns]:
-                raise missing_column(absent[0], setting, extract.columns)
-        return extract.read({name: roles.get(name, "unknown") for name in extract.columns})
+    def _keys_to_type_alike(self, entry: Entry) -> set[str]:
+        """None where every file has types of its own, as they are then the user's choice."""
+        if any(isinstance(each, Input) and each.is_text for each in self._job.behind([entry.name])):
+            return self.keys
+        return set()
 
-    def notes(self, tables: Collection[str]) -> list[str]:
-        """One that several tables share is said once."""
-        holders = dict[str, list[str]]()
-        for name in tables:
-            for note in self._notes[name]:
-                holders.setdefault(note, []).append(self.job.entries[name].title)
-        return [f"{', '.join(titles)}: {note}" for note, titles in holders.items()]
+    def _query(self, query: Query) -> JobTable:
+        tables = {name: self.tables[name] for name in query.needs.values()}
+        frames = typed_alike({name: table.frame for name, table in tables.items()}, self._keys_to_type_alike(query))
+        rows = run_query(query.sql, frames)
+        record = plain_record(rows, sources_of(tables.values()))
+        return JobTable(rows, replace(record, settings={"query": query.sql, "made_from": list(tables)}))
 
-    def exhibit(self, name: str) -> Exhibit:
-        entry = self.job.entries[name]
-        return Exhibit(
-            entry.title, self._frames[name], {"use": entry.kind, **entry.arguments} if entry.kind == "use" else {}
-        )
+    def _make_step(self, step: Step) -> None:
+        """After a quick scan that fails or leaves a doubt, the file is read carefully and the step is run again."""
+        scanned = [data for data in self._job.inputs if data.name in step.needs.values()]
+        scanned = [data for data in scanned if self.tables[data.name].unvouched]
+        if scanned and self._succeeds_quickly(step):
+            return
+        for data in scanned:
+            self._make(data, partial(self._read, data, may_be_quick=False))
+        self._make(step, partial(self._step_with_advice, step))
 
-    def review(self, shown: Sequence[str]) -> Review:
-        """With the notes, inputs and settings of every table behind those that are shown."""
-        entries, used = self.job.entries, self._behind(shown)
-        steps = {
-            name: {
-                key: value for key, value in entries[name].settings.items() if key not in ("title", "file", "database")
-            }
-            | self._decided.get(name, {})
-            for name in used
-        }
-        readings = [
-            Reading("the job", self.job.path.name, digest([self.job.path]), None, {}),
-            *(self._readings[name] for name in used if name in self._readings),
-        ]
-        return Review(
-            self.job.title,
-            list(map(self.exhibit, shown)),
-            readings,
-            self.notes(used),
-            {name: each for name, each in steps.items() if each},
-        )
+    def _succeeds_quickly(self, step: Step) -> bool:
+        try:
+            self._make(step, partial(self._step, step))
+        except (pl.exceptions.PolarsError, DataError):
+            return False
+        result = self.tables[step.name]
+        return not has_odd_keys(result.frame[:, : len(result.record.keys)])
 
+    def _step_with_advice(self, step: Step) -> JobTable:
+        try:
+            return self._step(step)
+        except ColumnError:
+            refuse_dirty_numbers(self._job, step, self.tables)
+            raise
+        except DataError as error:
+            advise_on_repeats(error, self._job, step, self.tables)
+            raise
 
-def _models(entry: Entry) -> Iterator[tuple[Model, dict[str, Any]]]:
-    """The declared functions that read the entry's rows, each with its arguments."""
-    model, arguments = declaration_of(entry.function) if entry.kind == "use" else None, dict(entry.arguments)
-    if model is None:
-        return
-    passes_on = "arguments" in signature(model.function).parameters
-    listed = arguments.get("models") or ([arguments["model"]] if "model" in arguments else USUAL * passes_on)
-    if not passes_on:
-        yield model, arguments
-    for each in listed.values() if isinstance(listed, dict) else listed:
-        if inner := declaration_of(each):
-            yield inner, arguments_for(each, arguments) | getattr(each, "keywords", {})
+    def _step(self, step: Step) -> JobTable:
+        tables = {argument: self.tables[name] for argument, name in step.needs.items()}
+        keys = self._keys_to_type_alike(step)
+        result = run_step(step, tables, keys)
+        result.remarks = remarks_on(read_for_review(result.frame))
+        result.decisions = decisions_of(step, tables)
+
+        opening = opening_step(step)
+        if opening is not None and any(lacks_opening(self._job, report, opening) for report in self._job.reports):
+            self.openings[step.name] = run_step(opening, tables, keys)
+        return result
 
 
-def _roles_in(entries: Iterable[Entry]) -> dict[str, Role]:
-    roles = dict[str, Role]()
-    for model, arguments in (pair for entry in entries for pair in _models(entry)):
-        needs = Needs(model, arguments)
-        roles |= needs.roles(needs.wanted, check=False)
-    return {column: "key" if role == "text key" else role for column, role in roles.items()}
+@contextmanager
+def _warnings_kept() -> Iterator[list[str]]:
+    """Gives a list that holds our distinct warnings once the work within it is done. No warning is shown."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CredibilityWarning)
+        yield said
+    said += dict.fromkeys(str(each.message) for each in caught if each.category is CredibilityWarning)
+
+
+def _merged(said: Sequence[str], notes: Sequence[Remark]) -> list[Remark]:
+    """The warnings, each kept whole, and then those of the result's notes that no warning gave."""
+    remarks = []
+    for text in said:
+        declared = [part.note for part in remarks_in(text) if part.note is not None]
+        remarks.append(Remark(text, declared[0] if declared else None))
+    return remarks + [note for note in notes if not any(note.text in text for text in said)]

@@ -15,6 +15,8 @@ class Reading:
     rows: int | None
     totals: Mapping[str, float] = field(default_factory=dict)
     """Control totals of its amounts, by what each is the total of, such as `loss on the latest diagonal`."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """What the user told the reader, such as the sheet."""
 
 
 @dataclass(frozen=True)

@@ -155,9 +155,10 @@ class Review:
 
     @property
     def settings(self) -> dict[str, Mapping[str, Any]]:
-        """Those of a job's steps, or else those that the results' records hold."""
+        """Those of a job's inputs and steps, or else those that the results' records hold."""
         if self.audit.steps:
-            return {step.name: step.settings for step in self.audit.steps}
+            of_inputs = {each.source.name: each.settings for each in self.audit.readings if each.settings}
+            return of_inputs | {step.name: step.settings for step in self.audit.steps}
         settings: dict[str, Mapping[str, Any]] = {}
         for exhibit in self.exhibits:
             record = exhibit.result.record

@@ -1,0 +1,121 @@
+"""For a function that runs other models: the flags that choose them, and the arguments that those come to."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from inspect import Parameter, signature
+from typing import Any
+
+from credframe._arguments import keywords
+from credframe._errors import CredframeError
+from credframe.cli.flags import Given, dashed, flag, flags_of
+from credframe.cli.values import arguments_of
+from credframe.declarations import catalogue
+from credframe.declarations.model import Model, UsualModels
+from credframe.jobs.needs import passes_arguments_on, reserving_methods
+
+
+def takes_several(model: Model) -> bool:
+    return "models" in signature(model.function).parameters
+
+
+def chooses_models(model: Model) -> bool:
+    """Whether its command has `--model`. A view without it is asked for with `--show`."""
+    return takes_several(model) or model.usual_models is not None
+
+
+def flags_to_choose(model: Model) -> list[Parameter]:
+    """The function's own flags, `--model`, and those of the models that it may be given."""
+    own = flags_of(model.function, leave_out=["models"])
+    if not passes_arguments_on(model.function):
+        passed_on = [
+            flag(name, "VALUE", f"For the model that takes {name}.", repeated=True)
+            for name in _usual(model).own_arguments
+        ]
+        return [*own, _model_flag(model, "model"), *passed_on]
+
+    flags = {each.name: each for each in (_model_flag(model, "method"), *own)}
+    for method in reserving_methods().values():
+        for each in flags_of(method.function):
+            flags.setdefault(each.name, each)
+    return list(flags.values())
+
+
+def _model_flag(model: Model, noun: str) -> Parameter:
+    default = f"[default: {_usual(model).in_words}]"
+    if not takes_several(model):
+        return flag("model", "NAME", f"The {noun}. {default}", "--model", "-m")
+    help_text = f"A {noun}'s command name. Repeat for several. {default}"
+    return flag("models", "NAME", help_text, "--model", "--models", "-m", repeated=True)
+
+
+def _usual(model: Model) -> UsualModels:
+    """As it declares them, or else its function's default."""
+    if model.usual_models is not None:
+        return model.usual_models
+    names = [function.__name__ for function in signature(model.function).parameters["models"].default]
+    *others, last = [dashed(name) for name in names]
+    in_words = f"{', '.join(others)} and {last}" if others else last
+    return UsualModels(lambda _: names, in_words)
+
+
+def arguments_with_models(model: Model, given: Given) -> dict[str, Any]:
+    if passes_arguments_on(model.function):
+        return _with_methods(model, given)
+    return _with_premium_models(model, given)
+
+
+def _with_methods(model: Model, given: Given) -> dict[str, Any]:
+    known = reserving_methods()
+    flags_given = [name for name, value in given.values.items() if value is not None]
+    methods = [_find(name, known) for name in _names_chosen(model, given, flags_given)]
+    arguments: dict[str, Any] = {}
+    for method in known.values():
+        arguments |= arguments_of(method.function, given)
+    arguments |= arguments_of(model.function, given, only=keywords(model.function).keys() - {"models"})
+    if takes_several(model):
+        return {"models": [method.function for method in methods]} | arguments
+
+    (method,) = methods
+    for name in arguments:
+        if name not in keywords(method.function):
+            raise CredframeError(f"{dashed(method.name)} takes no {name}=. Name another method with --model.")
+    return {"model": method.function} | arguments
+
+
+def _with_premium_models(model: Model, given: Given) -> dict[str, Any]:
+    known = catalogue.models("credibility")
+    offered = _usual(model).own_arguments
+    passed_on: dict[str, Any] = {}
+    for each in known.values():
+        passed_on |= arguments_of(each.function, given, only=offered)
+    chosen = [_find(name, known) for name in _names_chosen(model, given, passed_on)]
+    functions = {each.name: _with_own_arguments(each, passed_on, offered) for each in chosen}
+    own = arguments_of(model.function, given, only=keywords(model.function).keys() - {"models"})
+    return {"models": list(functions.values())} | own
+
+
+def _with_own_arguments(model: Model, passed_on: Mapping[str, Any], offered: Collection[str]) -> Callable[..., Any]:
+    parameters = keywords(model.function)
+    for name, parameter in parameters.items():
+        if parameter.default is Parameter.empty and name not in passed_on:
+            advice = "" if name in offered else " Compare it in Python."
+            raise CredframeError(f"Model {dashed(model.name)} needs {name}=.{advice}")
+    own = {name: value for name, value in passed_on.items() if name in parameters}
+    if not own:
+        return model.function
+    return partial(model.function, **own)
+
+
+def _names_chosen(model: Model, given: Given, arguments_given: Collection[str]) -> list[str]:
+    if given.get("models"):
+        return list(given.get("models"))
+    if given.get("model"):
+        return [given.get("model")]
+    return list(_usual(model).names(arguments_given))
+
+
+def _find(name: str, known: Mapping[str, Model]) -> Model:
+    model = known.get(name.replace("-", "_"))
+    if model is None:
+        raise CredframeError(f"--model takes one of {dashed(', '.join(known))}, not {name!r}.")
+    return model

@@ -1,0 +1,44 @@
+"""The settings that each part of a job file may have, to check a file by and for editors."""
+
+from credframe import extracts
+from credframe._arguments import keywords
+from credframe.jobs.functions import argument_schemas, functions, required_of
+from credframe.jobs.json_schema import FLAG, NAMES, TEXT, Schema, schema_of, table_of
+
+KINDS = ("use", "file", "database", "query")
+"""A table has just one of these settings, which says what it is."""
+
+SECTIONS: dict[str, Schema] = {"title": TEXT, "tables": {"type": "object"}, "outputs": {"type": "object"}}
+_READING = {name: schema_of(parameter.annotation) for name, parameter in keywords(extracts.read).items()}
+FILE = {"file": TEXT, "table": TEXT, **_READING, "model": TEXT, "title": TEXT}
+DATABASE = {"database": TEXT, "table": TEXT, "model": TEXT, "title": TEXT}
+QUERY = {"query": TEXT, "title": TEXT}
+OUTPUT = {"tables": NAMES, "output_table": TEXT, "database": TEXT, "replace": FLAG, "for_spreadsheet": FLAG}
+
+
+def job_schema() -> Schema:
+    """What `scripts/generate.py` writes to job.schema.json."""
+    tables = [
+        _step_schema(),
+        table_of(FILE, required=["file"]),
+        table_of(DATABASE, required=["database", "table"]),
+        table_of(QUERY, required=["query"]),
+    ]
+    outputs = [NAMES, table_of(OUTPUT, required=["tables"])]
+    sections = {
+        "title": TEXT,
+        "tables": {"type": "object", "additionalProperties": {"anyOf": tables}},
+        "outputs": {"type": "object", "additionalProperties": {"anyOf": outputs}},
+    }
+    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "credframe job"}
+    return heading | table_of(sections, required=["tables"])
+
+
+def _step_schema() -> Schema:
+    """Which arguments a step takes depends on the function that it uses."""
+    cases = []
+    for name, function in functions().items():
+        uses_it = {"properties": {"use": {"const": name}}, "required": ["use"]}
+        settings = {"use": TEXT, "title": TEXT} | argument_schemas(function)
+        cases.append({"if": uses_it, "then": table_of(settings, required_of(function))})
+    return {"type": "object", "properties": {"use": {"enum": list(functions())}}, "required": ["use"], "allOf": cases}

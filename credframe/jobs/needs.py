@@ -1,0 +1,194 @@
+"""The columns that a step reads, and the role of each, as its function declares them."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from inspect import Parameter, signature
+from typing import Any, NamedTuple
+
+from credframe._arguments import AUTO, keywords, names
+from credframe._errors import missing_column
+from credframe.declarations import catalogue
+from credframe.declarations.model import Model, declaration_of
+from credframe.declarations.shared import Role
+from credframe.jobs.job import Step
+from credframe.reserving._compare import arguments_for
+
+
+class Call(NamedTuple):
+    """A declared function, with the arguments that it is given."""
+
+    model: Model
+    arguments: Mapping[str, Any]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The arguments, with their defaults."""
+        return self.model.defaults | dict(self.arguments)
+
+
+class Need(NamedTuple):
+    """One column that a call reads."""
+
+    argument: str
+    role: Role
+    required: bool
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The columns that a step names, or takes by default if they are there."""
+
+    columns: Mapping[str, Need] = field(default_factory=dict)
+    ratio_or_loss: bool = False
+    """Whether it names neither, and so takes the column `ratio`, or failing that `loss`."""
+
+    @property
+    def wanted(self) -> list[str]:
+        """Every column that it may read."""
+        if self.ratio_or_loss:
+            return [*self.columns, "ratio", "loss"]
+        return list(self.columns)
+
+    @property
+    def all_roles(self) -> dict[str, Role]:
+        """Whatever the table turns out to have."""
+        roles: dict[str, Role] = dict.fromkeys(self.wanted, "number")
+        return roles | {column: need.role for column, need in self.columns.items()}
+
+    def roles(self, available: Collection[str]) -> dict[str, Role]:
+        """Of the columns that it reads from a table with these."""
+        return {column: need.role for column, need in self._settled(available).items() if column in available}
+
+    def check(self, available: Sequence[str], *, but: Collection[str] = ()) -> None:
+        """Refuse a table that lacks a column, unless one of the arguments in `but` names that."""
+        for column, need in self._settled(available).items():
+            if need.required and column not in available and need.argument not in but:
+                raise missing_column(column, need.argument, available)
+
+    def including(self, other: "Needs") -> "Needs":
+        """A column that both read has the role that it has here, and is required if either requires it."""
+        columns = dict(self.columns)
+        for column, need in other.columns.items():
+            own = columns.get(column, need)
+            columns[column] = own._replace(required=own.required or need.required)
+        return Needs(columns, self.ratio_or_loss or other.ratio_or_loss)
+
+    def only(self, is_kept: Callable[[Need], bool]) -> "Needs":
+        return Needs({column: need for column, need in self.columns.items() if is_kept(need)})
+
+    def optional(self, arguments: Collection[str]) -> "Needs":
+        """With the columns that these arguments name no longer required."""
+        columns = dict(self.columns)
+        for column, need in self.columns.items():
+            if need.argument in arguments:
+                columns[column] = need._replace(required=False)
+        return replace(self, columns=columns)
+
+    def _settled(self, available: Collection[str]) -> Mapping[str, Need]:
+        if not self.ratio_or_loss:
+            return self.columns
+        has_only_loss = "loss" in available and "ratio" not in available
+        value = "loss" if has_only_loss else "ratio"
+        return {value: Need(value, "number", required=True), **self.columns}
+
+
+def passes_arguments_on(function: Callable[..., Any]) -> bool:
+    """Whether it takes a reserving method's arguments, and hands them to the methods that it is given."""
+    return any(each.kind is Parameter.VAR_KEYWORD for each in signature(function).parameters.values())
+
+
+def reserving_methods() -> dict[str, Model]:
+    return {name: model for name, model in catalogue.models("reserving").items() if model.is_reserving_method}
+
+
+def calls_of(step: Step) -> list[Call]:
+    """The functions that read the step's rows: its own, or the reserving methods that it hands them to."""
+    if step.model is None:
+        return []
+    if passes_arguments_on(step.function):
+        return _inner_calls(step)
+    return [Call(step.model, step.arguments)]
+
+
+def needs_of(step: Step) -> Needs:
+    if step.model is None:
+        return Needs()
+    if passes_arguments_on(step.function):
+        return _needs_of_methods(step, step.model)
+    own = _needs_of_call(Call(step.model, step.arguments))
+    if "models" in keywords(step.function):
+        return _with_needs_of_models(own, step)
+    return own
+
+
+def _needs_of_call(call: Call) -> Needs:
+    values = call.values
+    columns: dict[str, Need] = {}
+    for argument, declared_role in call.model.roles(values).items():
+        # A key that is whole numbers is read as such. It becomes text again where it has to meet text.
+        role: Role = "key" if declared_role == "text key" else declared_role
+        value = values.get(argument)
+        if value is AUTO:
+            columns.setdefault(argument, Need(argument, role, required=False))
+            continue
+        for column in _columns_named(argument, value):
+            columns[column] = Need(argument, role, required=True)
+    names_neither = "ratio" in values and values["ratio"] is None and values.get("loss") is None
+    return Needs(columns, ratio_or_loss=names_neither)
+
+
+def _columns_named(argument: str, value: Any) -> list[str]:
+    """An argument such as `target` may hold a number in place of a column's name."""
+    if argument == "bands" and isinstance(value, dict):
+        return list(value)
+    if isinstance(value, str | list):
+        return names(argument, value)
+    return []
+
+
+def _inner_functions(step: Step) -> list[Callable[..., Any]]:
+    if "model" in step.arguments:
+        return [step.arguments["model"]]
+    models = step.arguments.get("models") or signature(step.function).parameters["models"].default
+    return list(models.values() if isinstance(models, Mapping) else models)
+
+
+def _inner_calls(step: Step) -> list[Call]:
+    calls = []
+    for function in _inner_functions(step):
+        model = declaration_of(function)
+        if model is not None:
+            own_arguments = getattr(function, "keywords", {})
+            calls.append(Call(model, arguments_for(function, step.arguments) | own_arguments))
+    return calls
+
+
+def _needs_of_methods(step: Step, model: Model) -> Needs:
+    needs = Needs()
+    for call in _inner_calls(step):
+        needs = needs.including(_needs_of_call(call))
+    if model.family == "reserving":
+        return needs
+
+    # A test of the methods gives their errors as a share of any volume, even if none of them uses one.
+    for method in reserving_methods().values():
+        call = Call(method, arguments_for(method.function, step.arguments))
+        usable = _needs_of_call(call).only(lambda need: need.argument in step.arguments or not need.required)
+        needs = needs.including(usable)
+    return needs
+
+
+def _with_needs_of_models(own: Needs, step: Step) -> Needs:
+    """For a function that fits other models, each of which may name columns of its own."""
+    shared = keywords(step.function)
+    needs = own
+    for call in _inner_calls(step):
+        # A tariff has no use for the column `risk`, so the table need not have one.
+        unused = [name for name in shared if name not in keywords(call.model.function) and name not in step.arguments]
+        needs = needs.optional(unused)
+        needs = needs.including(_particular_needs(call, shared))
+    return needs
+
+
+def _particular_needs(call: Call, shared: Collection[str]) -> Needs:
+    return _needs_of_call(call).only(lambda need: need.argument not in shared or need.argument in call.arguments)

@@ -1,0 +1,88 @@
+"""What a job has made, gathered for its reports and for the person who ran it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from credframe.jobs.job import Entry, Job, Output, Step
+from credframe.jobs.steps import opening_step
+from credframe.jobs.tables import JobTable
+from credframe.notes.reading import Remark
+from credframe.report.audit import Audit
+from credframe.report.review import Exhibit, Review
+from credframe.results.reading import KnownResult, read_for_review
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    tables: Mapping[str, JobTable]
+    openings: Mapping[str, JobTable]
+    """The totals that the reports open with, by the name of the step that they are of."""
+    audit: Audit = field(default_factory=Audit)
+    """It costs a pass over each input, so it is empty unless the job has a report."""
+
+    def result(self, name: str) -> KnownResult:
+        table = self.tables[name]
+        return read_for_review(table.frame, table.stated_model)
+
+    @property
+    def decisions(self) -> list[str]:
+        """Each once, however many steps came to it."""
+        lines = []
+        for table in self.tables.values():
+            lines += [f"{subject}: {decision}" for subject, decision in table.decisions.items()]
+        return list(dict.fromkeys(lines))
+
+    @property
+    def remarks(self) -> list[Remark]:
+        return self._remarks_on(list(self.job.entries.values()))
+
+    def review(self, report: Output) -> Review:
+        """With the notes, inputs and settings of every table behind those that the report shows."""
+        behind = self.job.behind(report.results)
+        exhibits = []
+        for name in report.results:
+            exhibits += self._exhibits(self.job.entries[name], report)
+        return Review(self.job.title, exhibits, audit=self._audit_of(behind), remarks=self._remarks_on(behind))
+
+    def _exhibits(self, entry: Entry, report: Output) -> list[Exhibit]:
+        own = Exhibit(entry.title, self.result(entry.name))
+        opening = opening_step(entry) if isinstance(entry, Step) else None
+        if opening is None or not lacks_opening(self.job, report, opening):
+            return [own]
+        title = opening.title if len(report.results) == 1 else f"{opening.title}: {entry.title}"
+        return [Exhibit(title, read_for_review(self.openings[entry.name].frame)), own]
+
+    def _audit_of(self, entries: Sequence[Entry]) -> Audit:
+        names = {entry.name for entry in entries}
+        others = self.job.entries.keys() - names
+        readings = [reading for reading in self.audit.readings if reading.source.name not in others]
+        return Audit(readings, [step for step in self.audit.steps if step.name in names])
+
+    def _remarks_on(self, entries: Sequence[Entry]) -> list[Remark]:
+        """One that several tables share is said once, after all their titles."""
+        titles_by_remark: dict[Remark, list[str]] = {}
+        for entry in entries:
+            for remark in self.tables[entry.name].remarks:
+                titles_by_remark.setdefault(remark, []).append(entry.title)
+
+        remarks = [Remark(text, None) for text in self.job.remarks]
+        for remark, titles in titles_by_remark.items():
+            text = self.job.respell(remark.text)
+            if self.job.file is not None:
+                text = f"{', '.join(titles)}: {text}"
+            remarks.append(Remark(text, remark.note))
+        return remarks
+
+
+def lacks_opening(job: Job, report: Output, opening: Step) -> bool:
+    """Whether the report shows the step that this opens, and has no such total of the same triangles already."""
+    if opening.name not in report.results:
+        return False
+    shown = [step for step in job.steps if step.name in report.results]
+    return not any(_is_like(step, opening) for step in shown)
+
+
+def _is_like(step: Step, opening: Step) -> bool:
+    same_method = step.arguments.get("model") is opening.arguments["model"]
+    return step.function is opening.function and same_method and step.needs == opening.needs

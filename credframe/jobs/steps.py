@@ -1,0 +1,112 @@
+"""Calling a step's function on its tables, and tidying what it gives."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from credframe._arguments import keywords
+from credframe._errors import CredibilityWarning
+from credframe.declarations import catalogue
+from credframe.declarations.model import Model
+from credframe.declarations.record import Record, record_of, with_record
+from credframe.engines import to_polars
+from credframe.jobs.job import Step
+from credframe.jobs.keys import text_keys, typed_alike, with_whole_keys
+from credframe.jobs.needs import calls_of
+from credframe.jobs.tables import JobTable, plain_record, sources_of
+from credframe.reserving._views import clock_line
+
+
+def run_step(step: Step, tables: Mapping[str, JobTable], keys: Collection[str]) -> JobTable:
+    """`tables` are the step's own, by argument. `keys` are the columns to give one type in all of them."""
+    given = _tables_to_pass(step, tables, keys)
+    with warnings.catch_warnings():
+        if step.first_argument not in given:
+            # With no lazy table to follow, the call is eager, and would warn of what its result's notes say.
+            warnings.simplefilter("ignore", CredibilityWarning)
+        result = step.function(**given, **_arguments(step, tables))
+
+    record = record_of(result) or plain_record(result, [])
+    sources = list(dict.fromkeys([*record.sources, *sources_of(tables.values())]))
+    frame = to_polars(result)
+    if step.model is not None:
+        frame = with_whole_keys(frame, _keys_we_made_text(step, record, tables, given, keys))
+        frame = _in_order(frame, step.model, record)
+        if step.model.ordered and any(table.unvouched for table in tables.values()):
+            frame = _with_whole_keys_in_order(frame, record)
+    return JobTable(frame, replace(record, sources=sources))
+
+
+def _tables_to_pass(step: Step, tables: Mapping[str, JobTable], keys: Collection[str]) -> dict[str, Any]:
+    given = typed_alike({argument: table.rows for argument, table in tables.items()}, keys)
+    for argument, rows in given.items():
+        if isinstance(rows, pl.DataFrame | pl.LazyFrame):
+            # A call on a lazy table leaves its notes in the result, where each has its place.
+            passed = rows.lazy() if argument == step.first_argument else rows
+            given[argument] = with_record(passed, tables[argument].record)
+    return given
+
+
+def _arguments(step: Step, tables: Mapping[str, JobTable]) -> dict[str, Any]:
+    """With the model that a stored result is said to be of, for a function that can be told."""
+    arguments = dict(step.arguments)
+    stated = [table.stated_model for table in tables.values() if table.stated_model is not None]
+    if stated and "model" in keywords(step.function):
+        arguments.setdefault("model", stated[0])
+    return arguments
+
+
+def _keys_we_made_text(
+    step: Step, record: Record, tables: Mapping[str, JobTable], given: Mapping[str, Any], keys: Collection[str]
+) -> set[str]:
+    """The result's keys that are text only by our choice. One that is text in a typed file or a database stays so."""
+    rows = tables.get(step.first_argument)
+    if rows is None:
+        return set()
+    if rows.from_text:
+        keeps_rows = step.model is not None and step.model.keeps_rows
+        return set(keys) if keeps_rows else set(record.keys)
+    return text_keys([given[step.first_argument]], keys) - text_keys([rows.rows], keys)
+
+
+def _in_order(result: pl.DataFrame, model: Model, record: Record) -> pl.DataFrame:
+    """An engine gives its rows in any order."""
+    if model.listed_by:
+        order = [*record.segment, model.listed_by, *record.keys[len(record.segment) :]]
+    elif model.ordered or model.keeps_rows or not record.keys:
+        return result
+    else:
+        order = list(record.keys)
+    positions = [result.columns.index(name) for name in order]
+    return result.sort(pl.nth(positions), maintain_order=True)
+
+
+def _with_whole_keys_in_order(result: pl.DataFrame, record: Record) -> pl.DataFrame:
+    """A quick scan reads every key as text, so a model that orders its own rows has put class 10 before class 2."""
+    order = []
+    for position, name in enumerate(record.keys):
+        key = pl.nth(position)
+        first_appearance = pl.int_range(pl.len()).min().over(key)
+        order.append(key if result[name].dtype.is_integer() else first_appearance)
+    return result.sort(order, maintain_order=True)
+
+
+def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
+    """How a reserving method read the triangle's origins and developments."""
+    calls = calls_of(step)
+    if not calls or not calls[0].model.is_reserving_method:
+        return {}
+    method, arguments = calls[0]
+    return {"Triangle": clock_line(tables[step.first_argument].rows, method, arguments)}
+
+
+def opening_step(step: Step) -> Step | None:
+    """The total with which a report of this step opens, as the ranges of its origins do not add up."""
+    if step.model is None or not step.model.is_reserving_method or step.arguments.get("level") is None:
+        return None
+    view = next(model for model in catalogue.models("reserving").values() if model.opens_report)
+    arguments = {"model": step.function, **step.arguments}
+    return replace(step, title=view.title, function=view.function, arguments=arguments)
