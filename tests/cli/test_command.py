@@ -44,7 +44,8 @@ class TestEachCommand:
 
     def test_arguments_that_are_not_plain_words(self, command):
         variances = {"zone": 50.0, ("zone", "make"): 20.0}
-        (cells := pl.DataFrame({"zone": [1, 9], "make": [2, 2]})).write_csv("cells.csv")
+        cells = pl.DataFrame({"zone": [1, 9], "make": [2, 2]})
+        cells.write_csv("cells.csv")
         line = "crossed e.csv --by line --factors zone --factors make --terms zone --terms zone:make"
         line += " --variances zone=50 --variances zone:make=20"
         wanted = credibility.crossed(
@@ -163,9 +164,15 @@ def test_keys_come_back_as_typed_and_notes_go_to_standard_error(command):
     ],
 )
 def test_a_large_file_is_read_again_only_if_it_is_not_clean(command, monkeypatch, last, careful, message):
-    opened, extract = [], inputs.Extract
+    opened = []
+    extract = inputs.Extract
+
+    def counted(*arguments):
+        opened.append(arguments)
+        return extract(*arguments)
+
     monkeypatch.setattr("credframe.extracts._quick.LARGE", 0)
-    monkeypatch.setattr(inputs, "Extract", lambda *arguments: opened.append(1) or extract(*arguments))
+    monkeypatch.setattr(inputs, "Extract", counted)
     Path("big.csv").write_text(hachemeister().write_csv() + last + "\n")
     done = command("buhlmann-straub big.csv", fails=bool(message))
     assert bool(opened) == careful
@@ -174,6 +181,21 @@ def test_a_large_file_is_read_again_only_if_it_is_not_clean(command, monkeypatch
     else:
         extra = pl.DataFrame([(1, 5, 13, 1700, 3000)], hachemeister().schema, orient="row")
         same(done.table(), credibility.buhlmann_straub(pl.concat([hachemeister(), extra])))
+
+
+def test_a_quick_scan_gives_a_job_and_a_command_the_tariff_of_a_careful_reading(command, monkeypatch):
+    EXPERIENCE.with_columns(zone=pl.col("zone") * 4, age=pl.col("period") * 10).write_csv("big.csv")
+    Path("job.toml").write_text(
+        '[tables.rows]\nfile = "big.csv"\n[tables.tariff]\nuse = "credibility.multiplicative"\ndata = "rows"\n'
+        'factors = ["zone", "age"]\nbands = { age = [25, 45] }\nterms = "full"'
+    )
+    careful = command("run job.toml").table()
+    assert careful.filter(term="zone")["zone"].to_list() == [4, 8, 12]
+
+    monkeypatch.setattr("credframe.extracts._quick.LARGE", 0)
+    monkeypatch.delattr(inputs, "Extract")
+    for line in ("run job.toml", "multiplicative big.csv --factors zone --factors age --bands age=25,45 --terms full"):
+        same(command(line).table(), careful, 1e-6)
 
 
 def test_workers_compensation(command, public_data):

@@ -74,7 +74,8 @@ def test_standard_input_is_an_input(mart):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_job_leaves_the_old_output(tmp_path, number):
-    (path := tmp_path / "out.parquet").write_text("old")
+    path = tmp_path / "out.parquet"
+    path.write_text("old")
     script = (
         "import os, sys; from credframe.extracts._drafts import Drafts\n"
         "with Drafts() as drafts: drafts.add(sys.argv[1], lambda draft: (draft.write_text('x'), "
@@ -87,7 +88,8 @@ def test_a_stopped_job_leaves_the_old_output(tmp_path, number):
 
 @pytest.mark.parametrize("extension", ["csv", "parquet", "xlsx", "json"])
 def test_a_full_disk_is_one_line(tmp_path, extension):
-    (path := tmp_path / f"out.{extension}").write_text("old")
+    path = tmp_path / f"out.{extension}"
+    path.write_text("old")
     script = """
 import sys, resource, xlsxwriter, credframe
 rows, write = credframe.simulate.portfolio(2000), credframe.extracts.write
@@ -121,7 +123,8 @@ def test_a_workbook_changes_no_value(tmp_path):
         "long": 1234567890123456789,
         "tag": "<r>x</r>",
     }
-    extracts.write(pl.DataFrame([values]), path := tmp_path / "out.xlsx")
+    path = tmp_path / "out.xlsx"
+    extracts.write(pl.DataFrame([values]), path)
     written = [cell.value for cell in openpyxl.load_workbook(path).active[2]]
     assert written == ["1899-12-31", "2024-01-01 05:00:00.000000+00:00", "1234567890123456789", "<r>x</r>"]
     for table, message in (
@@ -136,7 +139,8 @@ def test_a_folder_of_parts_is_one_table(command):
     wanted = credibility.buhlmann_straub(hachemeister())
     for (period,), part in hachemeister().group_by("period"):
         for kind in "csv", "parquet":
-            (folder := Path(kind, f"period={period}")).mkdir(parents=True)
+            folder = Path(kind, f"period={period}")
+            folder.mkdir(parents=True)
             odd = part.cast({"weight": pl.Int32 if period % 2 else pl.Float64}).with_columns(**{f"extra{period}": 1})
             getattr(odd.drop("period"), f"write_{kind}")(folder / f"0.{kind}")
     for kind in "csv", "parquet":

@@ -17,7 +17,8 @@ import polars as pl
 import pytest
 from support import ROOT, close, expected, table
 
-from credframe import CredframeError, credibility
+from credframe import CredframeError
+from credframe.jobs import running
 from credframe.jobs.queries import run_query
 
 START = '[tables.rows]\nfile = "rows.csv"\n[tables.fit]\nuse = "credibility.buhlmann_straub"\ndata = "rows"\n'
@@ -40,10 +41,13 @@ def worked(command, tmp_path):
 
 def test_the_class_rates(worked):
     read = worked("class_rates")
-    rates, rows = read("new_rates.csv"), read("experience.csv")
+    rates = read("new_rates.csv")
+    rows = read("experience.csv")
     weight = rows["payroll"].to_numpy().reshape(40, 6) / [1, 1, 1, 1.04, 1.12, 1.35]
     ratio = rows["incurred"].to_numpy().reshape(40, 6) * 1.03 ** np.arange(6, 0, -1) / weight
-    whole, own, current = weight.sum(1), np.average(ratio, 1, weight), rates["current"].to_numpy()
+    whole = weight.sum(1)
+    own = np.average(ratio, 1, weight)
+    current = rates["current"].to_numpy()
     within = (weight * (ratio - own[:, None]) ** 2).sum() / 200
     z = whole / (whole + within * whole.sum() / (whole @ (own - current) ** 2 - 40 * within))
     close(rates["premium"], z * own + (1 - z) * current)
@@ -66,13 +70,16 @@ def test_the_motor_tariff(worked):
 
 def test_the_renewal(worked):
     read = worked("renewal")
-    premiums, claims = read("premiums.csv"), read("claims.csv")["amount"]
+    premiums = read("premiums.csv")
+    claims = read("claims.csv")["amount"]
     close(premiums["premium"].dot(premiums["weight"]), claims.sum())
     close(premiums["excess_load"], claims.sum() / claims.clip(upper_bound=25_000).sum())
 
 
 def test_the_reserves(worked):
-    totals, wanted = worked("reserves")("totals.csv"), expected("pooled_triangles")["complete"]
+    read = worked("reserves")
+    totals = read("totals.csv")
+    wanted = expected("pooled_triangles")["complete"]
     close(totals["reserve"], wanted["blend"]["total_reserve"])
     close(totals["standard_error"], wanted["pooled_errors"]["total_se"])
 
@@ -92,7 +99,8 @@ def test_the_same_jobs_on_public_data(public_data, command):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*/job.toml")), ids=lambda path: path.parent.name)
 def test_the_schema_knows_the_worked_jobs(path):
-    schema, job = json.loads((ROOT / "schemas" / "job.schema.json").read_text()), tomllib.loads(path.read_text())
+    schema = json.loads((ROOT / "schemas" / "job.schema.json").read_text())
+    job = tomllib.loads(path.read_text())
     jsonschema.validate(job, schema)
     list(job["tables"].values())[-1]["wieght"] = "x"
     with pytest.raises(jsonschema.ValidationError):
@@ -152,10 +160,14 @@ def test_queries_keys_and_one_computation(command, monkeypatch):
     query = "WITH fit AS (FROM Fit WHERE z > 0) SELECT risk, count(*) * 0.5 AS half"
     query += " FROM fit JOIN rows USING (risk) GROUP BY ALL ORDER BY 1"
     Path("job.toml").write_text(f'{START}[tables.again]\nquery = "FROM fit"\n[tables.q]\nquery = "{query}"')
-    calls, estimate = [], credibility.buhlmann_straub.__globals__["fit"]
-    monkeypatch.setattr(
-        "credframe.credibility._buhlmann_straub.fit", lambda *a, **k: calls.append(1) or estimate(*a, **k)
-    )
+    calls = []
+    run_step = running.run_step
+
+    def counted(*arguments):
+        calls.append(arguments)
+        return run_step(*arguments)
+
+    monkeypatch.setattr(running, "run_step", counted)
     assert (command("run job.toml").out, len(calls)) == ("risk,half\n007,1.0\n7,1.0\n", 1)
 
 
@@ -213,10 +225,8 @@ def test_from_a_payment_to_a_total_with_commands_alone(command):
     command("triangle payments.csv -o triangle.csv")
     links = command("reserve link-ratios triangle.csv --incremental --chart links.svg").table()
     chosen = f"--selected {links['development'][0]}={links['link_ratio'][0]}"
-    total, wanted = (
-        command(f"reserve totals triangle.csv --incremental {chosen} --report total.html").table(),
-        expected("pooled_triangles")["complete"]["chain_ladder"],
-    )
+    total = command(f"reserve totals triangle.csv --incremental {chosen} --report total.html").table()
+    wanted = expected("pooled_triangles")["complete"]["chain_ladder"]
     close(total["reserve", "standard_error"].row(0), [wanted["total_reserve"][0], wanted["calibrated"]["total_se"][0]])
     assert "The 90% range is" in Path("total.html").read_text("utf-8")
 
