@@ -230,7 +230,7 @@ def test_the_page_and_the_workbook_give_the_same_figures(tmp_path):
 
 
 def test_only_a_note_of_that_kind_is_filed_under_left_out(tmp_path):
-    rows_with_a_fault = pl.concat([histories(A=[1, 9], B=[2, 8]), histories(C=[None])], how="vertical_relaxed")
+    rows_with_a_fault = histories(A=[1, 9], B=[2, 8, "nan"])
     credframe.write_report(credibility.buhlmann_straub(rows_with_a_fault, invalid="drop"), tmp_path / "page.html")
     attention, left_out = (tmp_path / "page.html").read_text("utf-8").split("<h3>Left out</h3>")
     assert ("set to 0" in attention, "1 invalid row was dropped" in attention) == (True, True)
