@@ -5,7 +5,7 @@ import polars as pl
 from credframe._arguments import Columns, Duplicates, Frame, Invalid
 from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
-from credframe.credibility._crossed.premiums import price_cells
+from credframe.credibility._crossed.pricing import price_cells
 from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when

@@ -1,1 +1,6 @@
-"""Dannenburg's cross-classified model: `terms` names it, `variances` and `effects` solve it, `model` is the call."""
+"""Dannenburg's cross-classified model.
+
+`model` is the call, which adds the rows up to cells, and `pricing` leads those through the other modules:
+`variances` solves the moment `equations`, `premiums` solves for the class `effects`, and `stress` raises the variances
+for an interval.
+"""

@@ -1,4 +1,4 @@
-"""The call."""
+"""The call: from the user's rows to cells, and from the priced cells to the result."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -21,15 +21,16 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError
 from credframe.credibility._crossed.exhibits import CROSSED_CHARTS, average_cell_premium, cell_amounts, effects_check
-from credframe.credibility._crossed.premiums import price_cells
+from credframe.credibility._crossed.pricing import price_cells
 from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import col
 from credframe.keys.terms import TermName, Terms, given_variances, parse_terms
 from credframe.notes.estimates import negative_premium
 from credframe.notes.phrases import joined
-from credframe.stages import legacy
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
 from credframe.stages.experience import RATIO, Experience
+from credframe.stages.given import GivenParameters, Parameter
 from credframe.stages.side_tables import read_keyed
 
 ClassWeights = Literal["natural", "equal"]
@@ -94,39 +95,60 @@ def crossed(
     >>> credibility.crossed(rows, factors=["zone", "make"], terms="additive").columns[-5:]
     ['zone_effect', 'make_effect', 'zone_variance', 'make_variance', 'note']
     """
-    unit = numbered("factor", names("factors", factors, required=True))
-    experience = legacy.experience(crossed, locals(), unit=unit)
-    parsed = parse_terms(terms, unit)
-    choice("class_weights", class_weights, ClassWeights)
-    if class_weights == "equal" and len(unit) != 2:
-        raise CredframeError('class_weights="equal" is defined for two factors only.')
-    known = legacy.given(experience, given_variances(variances, parsed, unit))
+    factor_names = numbered("factor", names("factors", factors, required=True))
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(duplicates, invalid, blanks)
+    experience = Experience(crossed, data, factor_names, columns, handling, Basis(prior=prior, power=power))
 
-    keys, segment = experience.keys, experience.segment
-    risks = experience.risks(deepest=(-RATIO).max())
-    cells = risks.select("cells", *keys, "periods", "weight", "individual", "within_squares", "deepest").collect()
-    if at is not None:
-        wanted = _cells_to_price(experience, at, cells)
-        cells = cells.join(wanted.with_columns(wanted=True), on=keys, how="full", coalesce=True)
-        cells = cells.with_columns(pl.col("periods", "weight", "within_squares").fill_null(0))
-    cells = cells.with_columns(pl.col("deepest").max().over(segment or pl.lit(0)))
+    model_terms = parse_terms(terms, factor_names)
+    choice("class_weights", class_weights, ClassWeights)
+    if class_weights == "equal" and len(factor_names) != 2:
+        raise CredframeError('class_weights="equal" is defined for two factors only.')
+    term_variances = {}
+    for ours, (column, value) in given_variances(variances, model_terms, factor_names).items():
+        term_variances[ours] = Parameter(column, value)
+    given = GivenParameters.of(experience, collective, within_variance, term_variances, structure)
+
     priced = price_cells(
-        cells, segment, list(unit), parsed, known, equal=class_weights == "equal", refuse=not segment, level=level
+        _cells(experience, at),
+        experience.segment,
+        experience.unit,
+        model_terms,
+        given,
+        equal_class_weights=class_weights == "equal",
+        refuse=not experience.segment,
+        level=level,
     )
     priced = priced.derive("signs", note=joined(col("note"), negative_premium()))
     if at is not None:
         priced = priced.where(col("wanted"))
-    renamed = {term.effect: f"{term.label}_effect" for term in parsed}
-    renamed |= {term.variance: f"{term.label}_variance" for term in parsed}
+    renamed = {term.effect: f"{term.label}_effect" for term in model_terms}
+    renamed |= {term.variance: f"{term.label}_variance" for term in model_terms}
     return experience.deliver(priced, renamed=renamed)
 
 
-def _cells_to_price(experience: Experience, at: Any, cells: pl.DataFrame) -> pl.DataFrame:
-    """Without the segment's columns, the same cells are priced in every segment."""
+def _cells(experience: Experience, at: Any) -> pl.DataFrame:
+    """One row for each cell that has rows or is in `at`. Those in `at` are marked as `wanted`."""
+    keys = experience.keys
+    sums = experience.risks(deepest=(-RATIO).max())
+    cells = sums.select("cells", *keys, "periods", "weight", "individual", "within_squares", "deepest").collect()
+    if at is not None:
+        wanted = _wanted_cells(experience, at, cells).with_columns(wanted=True)
+        cells = cells.join(wanted, on=keys, how="full", coalesce=True)
+        cells = cells.with_columns(pl.col("periods", "weight", "within_squares").fill_null(0))
+    # The note on a negative premium looks at the lowest observation of the whole segment.
+    whole_segment = experience.segment if experience.segment else pl.lit(0)
+    return cells.with_columns(pl.col("deepest").max().over(whole_segment))
+
+
+def _wanted_cells(experience: Experience, at: Any, cells: pl.DataFrame) -> pl.DataFrame:
+    """The keys of the cells in `at`. Without the segment's columns, the same cells are priced in every segment."""
     wanted = read_keyed(experience, at, "at", required=experience.unit)
     wanted = wanted.cast({key: cells.schema[key] for key in wanted.columns}).unique()
-    present = [key for key in experience.segment if key in wanted.columns]
-    if len(present) == len(experience.segment):
+    named_keys = [key for key in experience.segment if key in wanted.columns]
+    if named_keys == experience.segment:
         return wanted
     segments = cells.select(experience.segment).unique()
-    return wanted.join(segments, on=present) if present else wanted.join(segments, how="cross")
+    if named_keys:
+        return wanted.join(segments, on=named_keys)
+    return wanted.join(segments, how="cross")
