@@ -1,1 +1,1 @@
-"""Exact Bayes: `conjugates` has the pairs of prior and likelihood, and `model` is the call."""
+"""Exact Bayes: `model` is the call, and `likelihoods` finds among the `conjugates` the pair that it asks for."""

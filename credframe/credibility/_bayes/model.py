@@ -1,26 +1,29 @@
 """Exact Bayesian premiums, for the conjugate pairs in which they are credibility formulas."""
 
 from functools import partial
-from typing import Literal
 
-from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
+from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame, Invalid, Period, number
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
-from credframe.credibility._bayes.conjugates import Conjugate, conjugate
+from credframe.credibility._bayes.conjugates import Conjugate, Pareto
 from credframe.credibility._bayes.exhibits import observed_amounts, prior_in_words
+from credframe.credibility._bayes.likelihoods import Likelihood, conjugate_pair, outside_support
 from credframe.credibility._bayes.macro import BAYES_MACRO
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
-from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
-from credframe.notes.phrases import NO_NOTE, message_if
+from credframe.engines import PolarsTable, Table, col, lit, open_source
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import NO_NOTE
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium
-from credframe.stages import legacy
-from credframe.stages.experience import LOSS, RATIO, WEIGHT
+from credframe.stages.arguments import ExperienceColumns, RowHandling, risk_key
+from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience, Requirements
 
-Likelihood = Literal[
-    "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",
-    "exponential_family", "pareto",
-]  # fmt: skip
+INFINITE_VARIANCE = Note(Kind.FALLBACK, "The posterior variance is infinite.")
+
+
+def _needs_special_functions(level: float | None, likelihood: Likelihood) -> bool:
+    """Whether there is an interval whose quantiles a query cannot work out."""
+    return level is not None and likelihood != "normal"
 
 
 @Model(
@@ -37,7 +40,7 @@ Likelihood = Literal[
     eager=Eager(
         "An interval",
         "Leave out level=, and take the quantiles of the posterior's parameters.",
-        when=lambda level, likelihood: level is not None and likelihood != "normal",
+        when=_needs_special_functions,
     ),
     headline=average_premium,
     charts=PREMIUM_CHARTS,
@@ -101,71 +104,106 @@ def bayes(
     >>> credibility.bayes(counts, likelihood="poisson", shape=1, rate=2)["premium"].to_list()
     [0.8]
     """
-    choice("likelihood", likelihood, Likelihood)
-    pair = conjugate(likelihood, {
-        "shape": shape, "rate": rate, "alpha": alpha, "beta": beta, "mean": mean, "sd": sd, "x0": x0, "t0": t0,
-        "likelihood_shape": likelihood_shape, "likelihood_sd": likelihood_sd, "size": size, "minimum": minimum,
-    })  # fmt: skip
-    source = open_source(data)
-    if isinstance(weight, Auto):
-        weight = "weight" if source.types is None or "weight" in source.types else None
-    if likelihood == "pareto" and (duplicates == "sum" or loss is not None):
+    parameters = {
+        "shape": shape,
+        "rate": rate,
+        "alpha": alpha,
+        "beta": beta,
+        "mean": mean,
+        "sd": sd,
+        "x0": x0,
+        "t0": t0,
+        "likelihood_shape": likelihood_shape,
+        "likelihood_sd": likelihood_sd,
+        "size": size,
+        "minimum": minimum,
+    }
+    pair = conjugate_pair(likelihood, parameters)
+    weight = _weight_column(data, weight)
+    if isinstance(pair, Pareto) and (duplicates == "sum" or loss is not None):
         raise CredframeError(
             "The Pareto likelihood needs each claim's own size: one row a claim, ratio= and period=None."
         )
-    experience = legacy.experience(bayes, locals(), support=partial(_support, pair, WEIGHT if weight else lit(1.0)))
-    if level is not None and pair.quantile is None:
+    row_weight = WEIGHT if weight else lit(1.0)
+    experience = Experience(
+        bayes,
+        data,
+        risk_key(risk),
+        ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight),
+        RowHandling(duplicates, invalid, blanks),
+        requirements=Requirements(support=partial(outside_support, pair.support, row_weight)),
+        eager=_needs_special_functions(level, likelihood),
+    )
+    if level is not None and not pair.fixes_posterior:
         raise CredframeError(f'likelihood="{likelihood}" does not fix the posterior, so it has no interval.')
 
-    amount = WEIGHT * (RATIO / pair.least).log() if likelihood == "pareto" else LOSS
-    sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": amount.sum()}
+    priced = _premiums(experience, pair)
+    last_columns = list(_posterior_columns(pair))
+    if level is not None:
+        level = number("level", level, above=0, below=1)
+        priced = _with_interval(priced, pair, level, in_memory=experience.runs)
+        last_columns += ["lower", "upper"]
+    return experience.deliver(priced, renamed={name: name for name in last_columns})
+
+
+def _weight_column(data: Frame, weight: str | Auto | None) -> str | None:
+    """By default it is `weight`, unless the table is known to have no such column."""
+    if not isinstance(weight, Auto):
+        return weight
+    columns = open_source(data).column_names()
+    if columns is None or "weight" in columns:
+        return "weight"
+    return None
+
+
+def _posterior_columns(pair: Conjugate) -> tuple[str, str]:
+    first, second = pair.prior
+    return f"posterior_{first}", f"posterior_{second}"
+
+
+def _premiums(experience: Experience, pair: Conjugate) -> Table:
+    """One row a risk, with the posterior's parameters, and its mean and variance as `premium` and `mse`."""
+    if isinstance(pair, Pareto):
+        row_total = WEIGHT * (RATIO / pair.minimum).log()
+        exposure = col("total")
+        total = WEIGHT
+    else:
+        row_total = LOSS
+        exposure = WEIGHT
+        total = col("total")
+    sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": row_total.sum()}
     risks = experience.reduce(experience.observations, "risk_sums", sums)
-    exposure, total = (col("total"), WEIGHT) if likelihood == "pareto" else (WEIGHT, col("total"))
-    posterior, prior = [f"posterior_{name}" for name in pair.prior], [lit(value) for value in pair.prior.values()]
-    infinite = message_if(col("mse").is_null(), "The posterior variance is infinite.")
-    priced = risks.derive(
+
+    first_value, second_value = pair.prior.values()
+    prior = (lit(first_value), lit(second_value))
+    first_column, second_column = _posterior_columns(pair)
+    posterior = (col(first_column), col(second_column))
+    updated = dict(zip(_posterior_columns(pair), pair.posterior(exposure, total), strict=True))
+    note = INFINITE_VARIANCE.where(col("mse").is_null()) if pair.fixes_posterior else NO_NOTE
+    return risks.derive(
         "premiums",
         periods=col("observations"),
         individual=divide(total, exposure),
-        **dict(zip(posterior, pair.update(exposure, total), strict=True)),
+        **updated,
         z=exposure / (exposure + pair.constant),
-        collective=pair.mean(*prior),
-        premium=pair.mean(*map(col, posterior)),
-        mse=pair.variance(*map(col, posterior)),
-        between_variance=pair.variance(*prior),
+        collective=pair.mean(prior),
+        premium=pair.mean(posterior),
+        mse=pair.variance(posterior),
+        between_variance=pair.variance(prior),
         within_variance=col("between_variance") * pair.constant,
-        note=NO_NOTE if pair.quantile is None else infinite,
+        note=note,
     )
-    if level is not None:
-        priced = _with_interval(priced, pair, posterior, number("level", level, above=0, below=1), runs=experience.runs)
-    own = [*posterior, *["lower", "upper"] * (level is not None)]
-    return experience.deliver(priced, renamed={name: name for name in own})
 
 
-def _support(pair: Conjugate, weight: Expr, name: str) -> list[tuple[Expr, str]]:
-    value, outside = col(name), []
-    scale = weight if name == "loss" else lit(1.0)
-    if pair.least is not None:
-        below = value <= pair.least * scale if pair.positive else value < pair.least * scale
-        outside.append((below, f"a value {'that is not positive' if pair.positive else f'below {pair.least:.10g}'}"))
-    if pair.most is not None:
-        outside.append((value > pair.most * scale, f"a value above {pair.most:.10g} for each unit of weight"))
-    if pair.counts:  # a frequency over another weight may have been rounded, so only a plain count must be whole
-        fraction = (value - (value + 0.5).floor()).abs() > 1e-9
-        outside.append((fraction if name == "loss" else fraction & (weight == 1), "a count that is not a whole number"))
-    return outside
-
-
-def _with_interval(priced: Table, pair: Conjugate, posterior: list[str], level: float, *, runs: bool) -> Table:
-    assert pair.quantile is not None
-    tails = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
-    if not runs:
-        mean, sd = map(col, posterior)
-        return priced.derive("intervals", **{name: pair.quantile(None, mean, sd, p) for name, p in tails.items()})
-    from scipy import special
-
-    frame = priced.collect()
-    first, second = (frame[name].to_numpy() for name in posterior)
-    return PolarsTable(
-        frame.with_columns(**{name: pair.quantile(special, first, second, p) for name, p in tails.items()})
-    )
+def _with_interval(priced: Table, pair: Conjugate, level: float, *, in_memory: bool) -> Table:
+    """Add `lower` and `upper`, which leave equal tails of the posterior outside."""
+    probabilities = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
+    first, second = _posterior_columns(pair)
+    if not in_memory:
+        columns = (col(first), col(second))
+        ends = {end: pair.quantile(columns, probability) for end, probability in probabilities.items()}
+        return priced.derive("intervals", **ends)
+    risks = priced.collect()
+    arrays = (risks[first].to_numpy(), risks[second].to_numpy())
+    ends = {end: pair.quantile(arrays, probability) for end, probability in probabilities.items()}
+    return PolarsTable(risks.with_columns(**ends))
