@@ -1,5 +1,9 @@
-"""Robust credibility: large claims are cut at a level that depends on the risk, and shared by all."""
+"""Robust credibility: large claims are cut at a level that depends on the risk, and shared by all.
 
+A ratio X is cut at c T. The level T is the risk's mean after the cuts, and the multiple c depends on the row's weight.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
@@ -10,20 +14,21 @@ from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, when
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experience_amounts, variances_in_words
-from credframe.stages import legacy
-from credframe.stages.estimators import fit
-from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT
-from credframe.stages.given import GivenParameters
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
+from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, RISKS, TOTAL_WEIGHT, Fit, Z, fit
+from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience, Requirements
+from credframe.stages.given import GivenParameters, Parameter, between
 from credframe.stages.intervals import with_interval
 
-_MULTIPLE, _LEVEL, _MEAN = col("multiple"), col("robust_level"), col("individual")
-# With equal weights a ratio can lie exactly on its cut, where rounding must not decide.
+_MULTIPLE = col("multiple")
+_LEVEL = col("robust_level")
 _MARGIN = 1e-12
+"""With equal weights a ratio can lie exactly on its cut, where rounding must not decide."""
+_OWN_PARAMETERS = {"excess": Parameter("excess"), "collective_weight": Parameter("collective_weight")}
 
 
 def _robust_check(result: Result) -> Check:
-    z = col("z")
-    return Check("premium", z * col("robust_individual") + (1 - z) * col("collective") + col("excess"))
+    return Check("premium", Z * col("robust_individual") + (1 - Z) * COLLECTIVE + col("excess"))
 
 
 @Model(
@@ -88,55 +93,49 @@ def robust(
     >>> credibility.robust(rows)["robust_individual"].to_list()
     [1.5, 4.5]
     """
-    experience = legacy.experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
-    known = legacy.given(experience, {name: (name, None) for name in ("excess", "collective_weight")})
-    keys, segment = experience.keys, experience.segment
-    # Not `experience.risks`, whose squares are accurate only beside the segment's total, outliers and all.
-    sums = RISK.sums(WEIGHT, RATIO, LOSS) | {"top_ratio": RATIO.max(), "top_weight": WEIGHT.max()}
-    plain = experience.reduce(experience.observations, "risk_sums", sums)
-    plain = plain.derive("risks", periods=col("observations"), **RISK.finish())
-    sizes = known.attach(plain.group("weight_sums", segment, mean_weight=divide(WEIGHT.sum(), col("periods").sum())))
-    sizes = sizes.derive(
-        "mean_weights",
-        collective_weight=known.get("collective_weight", col("mean_weight")).fill_null(col("mean_weight")),
+    experience = Experience(
+        robust,
+        data,
+        risk_key(risk),
+        ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight),
+        RowHandling(duplicates, invalid, blanks),
+        Basis(prior=prior, power=power),
+        requirements=Requirements(support=_no_negative_values),
     )
-    # If no ratio passes its multiple of the plain mean, nothing is cut. That spares most risks the search.
-    suspects = plain.join(sizes, segment, "collective_weight").where(
-        col("top_ratio") > _multiple(col("top_weight")) * _MEAN
-    )
-    suspects = suspects.select("suspects", *keys, "collective_weight")
-    rows = experience.observations.where(col("observed")).join(suspects, keys)
-    rows = rows.select("multiples", *keys, "weight", "ratio", "loss", multiple=_multiple(WEIGHT))
+    parameters = _OWN_PARAMETERS | between(between_variance)
+    given = GivenParameters.of(experience, collective, within_variance, parameters, structure)
+    segment = experience.segment
 
-    risks = plain.join(_cut(rows, keys), keys, how="left").select(
-        "risks_as_cut",
-        *(name for name in plain.columns if name not in ("individual", "within_squares")),
-        "cut_amount",
-        "cut_claim",
-        plain_mean=_MEAN,
-        individual=col("robust_mean").fill_null(_MEAN),
-        within_squares=col("robust_squares").fill_null(col("within_squares")),
-    )
-    # One slope serves all: a risk's own can be near 0, which would explode the variance.
-    slope = 1 - divide(col("cut_claim"), col("total_weight"))
-    within = divide(col("pooled_squares"), slope * slope * (col("total_periods") - col("risk_count")))
-    fitted = fit(
-        risks, segment, known, sums={name: col(name).sum() for name in ("cut_amount", "cut_claim")}, within=within
-    )
-    excess = known.get("excess", divide(col("cut_amount"), col("total_weight")))
-    shares = fitted.segments.select(
-        "excess_shares", *segment, excess=excess.fill_null(divide(col("cut_amount"), col("total_weight")))
-    )
-    priced = fitted.premiums().join(shares, segment).join(sizes, segment, "collective_weight").derive(
-        "robust_premiums",
-        premium=col("premium") + col("excess").fill_null(0),
-        robust_individual=col("individual"),
-        individual=col("plain_mean"),
-    )  # fmt: skip
-    if level is not None:  # the cuts narrow the premium, and not what can happen
-        uncut = fit(plain, segment, GivenParameters({}), refuse=False)
-        priced = with_interval(uncut.with_stressed(priced), level)
+    uncut_risks = _uncut_risks(experience)
+    mean_weights = _mean_weights(uncut_risks, segment, given)
+    rows = _rows_to_search(experience, uncut_risks, mean_weights)
+    cut_risks = _with_cuts(uncut_risks, _cut_sums(rows, experience.keys), experience.keys)
+    priced = _premiums(_fit_cut_risks(cut_risks, segment, given), mean_weights)
+    if level is not None:
+        # The cuts narrow the premium, and not what can happen. So the error is that of the uncut ratios.
+        uncut_fit = fit(uncut_risks, segment, GivenParameters({}), refuse=False)
+        priced = with_interval(uncut_fit.with_stressed(priced), level)
     return experience.deliver(priced)
+
+
+def _no_negative_values(value_name: str) -> list[tuple[Expr, str]]:
+    return [(col(value_name) < 0, "a negative value")]
+
+
+def _uncut_risks(experience: Experience) -> Table:
+    """One row a risk, as Bühlmann-Straub has it, with its greatest ratio and weight."""
+    # The squares of `experience.risks` are accurate only beside the segment's total, outliers and all.
+    sums = RISK.sums(WEIGHT, RATIO, LOSS) | {"top_ratio": RATIO.max(), "top_weight": WEIGHT.max()}
+    risks = experience.reduce(experience.observations, "risk_sums", sums)
+    return risks.derive("risks", periods=col("observations"), **RISK.finish())
+
+
+def _mean_weights(risks: Table, segment: Sequence[str], given: GivenParameters) -> Table:
+    """One row a segment, with `collective_weight`, the mean weight of an observation."""
+    sums = risks.group("weight_sums", segment, mean_weight=divide(WEIGHT.sum(), col("periods").sum()))
+    mean_weight = col("mean_weight")
+    collective_weight = given.get("collective_weight", mean_weight).fill_null(mean_weight)
+    return given.attach(sums).derive("mean_weights", collective_weight=collective_weight)
 
 
 def _multiple(weight: Expr) -> Expr:
@@ -144,42 +143,96 @@ def _multiple(weight: Expr) -> Expr:
     return 1 + (col("collective_weight") / weight).sqrt()
 
 
-def _levels(rows: Table, keys: list[str]) -> Table:
-    """T, the largest solution of T = Σ share * min(X, c T), in closed form.
+def _rows_to_search(experience: Experience, risks: Table, mean_weights: Table) -> Table:
+    """The observations of the risks that may have a cut, each with its `multiple`."""
+    keys = experience.keys
+    # If no ratio passes its multiple of the plain mean, nothing is cut. That spares most risks the search.
+    may_have_a_cut = col("top_ratio") > _multiple(col("top_weight")) * INDIVIDUAL
+    suspects = risks.join(mean_weights, experience.segment, "collective_weight").where(may_have_a_cut)
+    suspects = suspects.select("suspects", *keys, "collective_weight")
+    rows = experience.observations.where(col("observed")).join(suspects, keys)
+    return rows.select("multiples", *keys, "weight", "ratio", "loss", multiple=_multiple(WEIGHT))
+
+
+def _levels(rows: Table, keys: Sequence[str]) -> Table:
+    """Each risk's T, the largest solution of T Σ w = Σ w min(X, c T), in closed form.
 
     The right side is concave and piecewise linear in T. Each piece cuts the rows with the highest X / c, and T is
-    the lowest point at which a piece meets the diagonal.
+    the lowest of the pieces' solutions. A piece's is the loss of its uncut rows, over Σ w less the cut rows' Σ w c.
     """
     ranked = rows.derive(
-        "ranked_rows", severity=RATIO / _MULTIPLE, slack=WEIGHT * (_MULTIPLE - 1), claim=WEIGHT * _MULTIPLE
+        "ranked_rows",
+        severity=RATIO / _MULTIPLE,
+        extra_weight=WEIGHT * (_MULTIPLE - 1),
+        scaled_weight=WEIGHT * _MULTIPLE,
     )
     running = ranked.derive(
         "running_sums",
         uncut_loss=LOSS.cum_sum().over(keys, order_by="severity"),
-        uncut_claim=col("claim").cum_sum().over(keys, order_by="severity"),
-        all_slack=col("slack").sum().over(keys),
-        room=col("uncut_claim") - col("all_slack"),
+        uncut_scaled_weight=col("scaled_weight").cum_sum().over(keys, order_by="severity"),
+        total_extra_weight=col("extra_weight").sum().over(keys),
+        divisor=col("uncut_scaled_weight") - col("total_extra_weight"),
     )
-    meeting = when(col("room") > col("all_slack") * _MARGIN).then(divide(col("uncut_loss"), col("room")))
-    return running.group("robust_levels", keys, robust_level=meeting.min())
+    has_solution = col("divisor") > col("total_extra_weight") * _MARGIN
+    solution = when(has_solution).then(divide(col("uncut_loss"), col("divisor")))
+    return running.group("robust_levels", keys, robust_level=solution.min())
 
 
-def _cut(rows: Table, keys: list[str]) -> Table:
-    """Each risk's mean after the cuts, the squares that estimate its variance, and the amount cut."""
-    is_cut, kept = col("is_cut"), col("kept_ratio")
+def _cut_sums(rows: Table, keys: Sequence[str]) -> Table:
+    """Each risk's mean and squares after the cuts, the amount cut, and as `cut_weight` the cut rows' Σ w c."""
+    is_cut = col("is_cut")
+    kept_ratio = col("kept_ratio")
+    limit = _MULTIPLE * _LEVEL
     rows = rows.join(_levels(rows, keys), keys).derive(
-        "cut_rows",
-        is_cut=RATIO > _MULTIPLE * _LEVEL * (1 + _MARGIN),
-        kept_ratio=when(is_cut).then(_MULTIPLE * _LEVEL).otherwise(RATIO),
+        "cut_rows", is_cut=RATIO > limit * (1 + _MARGIN), kept_ratio=when(is_cut).then(limit).otherwise(RATIO)
     )
     sums = rows.group(
         "cut_sums",
         keys,
-        **RISK.sums(WEIGHT, kept),
-        cut_claim=when(is_cut & (_LEVEL > 0)).then(WEIGHT * _MULTIPLE).sum(),
-        cut_amount=(WEIGHT * (RATIO - kept)).sum(),
+        **RISK.sums(WEIGHT, kept_ratio),
+        cut_weight=when(is_cut & (_LEVEL > 0)).then(WEIGHT * _MULTIPLE).sum(),
+        cut_amount=(WEIGHT * (RATIO - kept_ratio)).sum(),
     )
     sums = sums.derive("cut_risks", **RISK.finish())
     return sums.select(
-        "robust_risks", *keys, "cut_amount", "cut_claim", robust_mean=_MEAN, robust_squares=col("within_squares")
+        "robust_risks", *keys, "cut_amount", "cut_weight", robust_mean=INDIVIDUAL, robust_squares=col("within_squares")
+    )
+
+
+def _with_cuts(uncut_risks: Table, cut_sums: Table, keys: Sequence[str]) -> Table:
+    """All risks, with the mean and squares after the cuts for those that were searched."""
+    unchanged = [name for name in uncut_risks.columns if name not in ("individual", "within_squares")]
+    return uncut_risks.join(cut_sums, keys, how="left").select(
+        "risks_as_cut",
+        *unchanged,
+        "cut_amount",
+        "cut_weight",
+        plain_mean=INDIVIDUAL,
+        individual=col("robust_mean").fill_null(INDIVIDUAL),
+        within_squares=col("robust_squares").fill_null(col("within_squares")),
+    )
+
+
+def _fit_cut_risks(risks: Table, segment: Sequence[str], given: GivenParameters) -> Fit:
+    """The cuts move with the level, so a level varies more than a mean of cut ratios would, by one over a slope."""
+    # One slope serves all: a risk's own can be near 0, which would explode the variance.
+    slope = 1 - divide(col("cut_weight"), TOTAL_WEIGHT)
+    degrees_of_freedom = col("total_periods") - RISKS
+    within = divide(col("pooled_squares"), slope * slope * degrees_of_freedom)
+    sums = {"cut_amount": col("cut_amount").sum(), "cut_weight": col("cut_weight").sum()}
+    return fit(risks, segment, given, sums=sums, within=within)
+
+
+def _premiums(fitted: Fit, mean_weights: Table) -> Table:
+    """What was cut is charged evenly to each unit of weight."""
+    segment = fitted.segment
+    observed_excess = divide(col("cut_amount"), TOTAL_WEIGHT)
+    excess = fitted.given.get("excess", observed_excess).fill_null(observed_excess)
+    excesses = fitted.segments.select("excess_shares", *segment, excess=excess)
+    priced = fitted.premiums().join(excesses, segment).join(mean_weights, segment, "collective_weight")
+    return priced.derive(
+        "robust_premiums",
+        premium=col("premium") + col("excess").fill_null(0),
+        robust_individual=INDIVIDUAL,
+        individual=col("plain_mean"),
     )
