@@ -1,4 +1,8 @@
-"""Credibility for the Esscher premium, as a ratio of two credibility means."""
+"""Credibility for the Esscher premium, as a ratio of two credibility means.
+
+A ratio X has the tilt V = exp(h (X - top)) and the tilted value U = (X - top) V, where `top` is the segment's largest
+ratio. Measured from there, no tilt overflows. The premium is `top` plus the credibility mean of U over that of V.
+"""
 
 from typing import Any
 
@@ -10,8 +14,7 @@ from credframe.declarations.columns import COMMON, MSE, Column
 from credframe.declarations.exhibits import Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
-from credframe.engines import Table, col, lit
-from credframe.engines.expressions import cov
+from credframe.engines import Expr, Table, col, cov, lit
 from credframe.results.premiums import (
     PREMIUM_CHARTS,
     average_premium,
@@ -19,13 +22,18 @@ from credframe.results.premiums import (
     lone_parameter,
     spread_in_words,
 )
-from credframe.stages import legacy
-from credframe.stages.estimators import COLLECTIVE, Z, fit
+from credframe.stages.arguments import ExperienceColumns, RowHandling, risk_key
+from credframe.stages.estimators import COLLECTIVE, Fit, Z, fit
 from credframe.stages.experience import RATIO, WEIGHT, Experience, refuse_weight
 from credframe.stages.given import GivenParameters
 
-_DEEPEST = -150.0  # a tilt this small counts for nothing, and its square is still a number on every engine
-_TILT, _TILTED, _TOP = col("mean_tilt"), col("mean_tilted"), col("top_ratio")
+_LOWEST_EXPONENT = -150.0
+"""A tilt this small counts for nothing, and its square is still a number on every engine."""
+
+_TOP = col("top_ratio")
+_MEAN_TILT = col("mean_tilt")
+_MEAN_TILTED = col("mean_tilted")
+_COLLECTIVE_TILT = col("collective_tilt")
 
 
 def _credibility_in_words(result: Result) -> str:
@@ -86,49 +94,38 @@ def esscher(
     [3.6676, 7.0225, 5.7427]
     """
     refuse_weight(weight, "esscher")
-    experience, h, known = legacy.experience(esscher, locals()), number("h", h, least=0), GivenParameters({})
-    segment = experience.segment
-    if structure is not None:
-        parameters = ("collective", "within_variance", "between_variance", "h", "exponential_premium")
-        known = known.replaced_by(experience, structure, {name: name for name in parameters})
-        if known.stored is not None and not (known.stored["stored_h"] - h).abs().le(1e-12 * h).all():
-            raise CredframeError(f"structure= was fitted with h={known.stored['stored_h'][0]:g}. Use the same.")
-    risks = _tilted_risks(experience, h)
-    fitted = fit(risks, segment, known, sums={"top_ratio": _TOP.max()})
-    # Where no risk has any credibility, the means are the plain ones.
-    weighted = {
-        name: divide((Z * value).sum(), Z.sum()).fill_null(divide((WEIGHT * value).sum(), WEIGHT.sum()))
-        for name, value in (("usual_tilt", _TILT), ("usual_tilted", _TILTED))
-    }
-    usual, scale = col("usual_tilt"), col("exponential_premium")
-    found = {
-        "collective": _TOP + divide(col("usual_tilted"), usual),
-        "exponential_premium": _TOP + usual.log() / h if h else COLLECTIVE,
-    }
-    if known.stored is not None:
-        found = {name: known[name].fill_null(value) for name, value in found.items()}
-        found["usual_tilt"] = ((scale - _TOP) * h).clip(_DEEPEST, -_DEEPEST).exp()
-    segments = fitted.segments.join(fitted.risks.group("tilt_sums", segment, **weighted), segment).derive(
-        "tilted_structure", **found
-    )
-    own = Z * _TILT
-    priced = fitted.risks.join(segments, segment, "collective", "exponential_premium", "usual_tilt", "note").derive(
-        "premiums",
-        premium=blend(divide(own, own + (1 - Z) * usual).fill_null(0), _TOP + divide(_TILTED, _TILT), COLLECTIVE),
-        individual=col("plain_mean"),
-        h=lit(h),
-    )
-    return experience.deliver(priced)
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss)
+    experience = Experience(esscher, data, risk_key(risk), columns, RowHandling(duplicates, invalid, blanks))
+    h = number("h", h, least=0)
+    given = _given_parameters(experience, structure, h)
+    fitted = fit(_tilted_risks(experience, h), experience.segment, given, sums={"top_ratio": _TOP.max()})
+    return experience.deliver(_premiums(fitted, h))
 
 
-def _tilted_risks(experience: Experience, h: float) -> Table:
-    """Each risk's moments of U - H V. Measured from the largest ratio, no tilt overflows."""
-    segment, rows = experience.segment, experience.observations
-    tops = rows.group("top_ratios", segment, top_ratio=RATIO.max())
-    tilt, tilted, centre = col("tilt"), col("tilted"), col("tilted_centre")
-    rows = rows.join(tops, segment, how="left").derive(
-        "tilted_rows", tilt=((RATIO - _TOP) * h).clip(least=_DEEPEST).exp(), tilted=(RATIO - _TOP) * tilt
-    )
+def _given_parameters(experience: Experience, structure: Any, h: float) -> GivenParameters:
+    """Those of an earlier result, which hold only for the same tilt."""
+    given = GivenParameters({})
+    if structure is None:
+        return given
+    parameters = ("collective", "within_variance", "between_variance", "h", "exponential_premium")
+    given = given.replaced_by(experience, structure, {name: name for name in parameters})
+    assert given.stored is not None
+    stored_h = given.stored["stored_h"]
+    is_same = (stored_h - h).abs() <= 1e-12 * h
+    if not is_same.all():
+        raise CredframeError(f"structure= was fitted with h={stored_h[0]:g}. Use the same.")
+    return given
+
+
+def _risk_means(experience: Experience, h: float) -> Table:
+    """One row a risk, with the means, variances and covariance of its V and U."""
+    observations = experience.observations
+    tops = observations.group("top_ratios", experience.segment, top_ratio=RATIO.max())
+    tilt = col("tilt")
+    tilted = col("tilted")
+    exponent = ((RATIO - _TOP) * h).clip(least=_LOWEST_EXPONENT)
+    rows = observations.join(tops, experience.segment, how="left")
+    rows = rows.derive("tilted_rows", tilt=exponent.exp(), tilted=(RATIO - _TOP) * tilt)
     sums = {
         "observations": RATIO.count(),
         "plain_mean": RATIO.mean(),
@@ -139,13 +136,65 @@ def _tilted_risks(experience: Experience, h: float) -> Table:
         "tilted_spread": cov(tilted, tilted),
         "joint_spread": cov(tilt, tilted),
     }
-    risks = experience.reduce(rows, "risk_sums", sums).derive(
-        "risks", periods=col("observations"), weight=col("periods").cast(float)
-    )
-    centres = risks.group(
-        "tilted_centres", segment, tilted_centre=divide((WEIGHT * _TILTED).sum(), (WEIGHT * _TILT).sum())
-    )
+    risks = experience.reduce(rows, "risk_sums", sums)
+    return risks.derive("risks", periods=col("observations"), weight=col("periods").cast(float))
+
+
+def _tilted_risks(experience: Experience, h: float) -> Table:
+    """Each risk's mean and squares of the deviation U - H V, which sets z. The centre H is the segment's Σ U / Σ V."""
+    risks = _risk_means(experience, h)
+    ratio_of_sums = divide((WEIGHT * _MEAN_TILTED).sum(), (WEIGHT * _MEAN_TILT).sum())
+    centres = risks.group("tilted_centres", experience.segment, tilted_centre=ratio_of_sums)
+    centre = col("tilted_centre")
     spread = col("tilted_spread") - 2 * centre * col("joint_spread") + centre * centre * col("tilt_spread")
-    return risks.join(centres, segment).derive(
-        "tilted_risks", individual=_TILTED - centre * _TILT, within_squares=(WEIGHT * spread).clip(least=0).fill_null(0)
+    return risks.join(centres, experience.segment).derive(
+        "tilted_risks",
+        individual=_MEAN_TILTED - centre * _MEAN_TILT,
+        within_squares=(WEIGHT * spread).clip(least=0).fill_null(0),
+    )
+
+
+def _credibility_mean(value: Expr) -> Expr:
+    """Over a segment's risks. Where none has any credibility, it is the weighted mean."""
+    weighted_mean = divide((WEIGHT * value).sum(), WEIGHT.sum())
+    return divide((Z * value).sum(), Z.sum()).fill_null(weighted_mean)
+
+
+def _collectives(fitted: Fit, h: float) -> Table:
+    """One row a segment, with its Esscher premium as `collective`, its `exponential_premium` and its mean tilt."""
+    means = fitted.risks.group(
+        "tilt_sums",
+        fitted.segment,
+        collective_tilt=_credibility_mean(_MEAN_TILT),
+        collective_tilted=_credibility_mean(_MEAN_TILTED),
+    )
+    segments = fitted.segments.join(means, fitted.segment)
+    collective = _TOP + divide(col("collective_tilted"), _COLLECTIVE_TILT)
+    if h == 0:
+        exponential_premium = COLLECTIVE  # its limit as h falls to 0
+    else:
+        exponential_premium = _TOP + _COLLECTIVE_TILT.log() / h
+
+    given = fitted.given
+    if given.stored is None:
+        return segments.derive("tilted_structure", collective=collective, exponential_premium=exponential_premium)
+    # The stored fit had another largest ratio, so its mean tilt is measured afresh from this one.
+    exponent = ((col("exponential_premium") - _TOP) * h).clip(_LOWEST_EXPONENT, -_LOWEST_EXPONENT)
+    return segments.derive(
+        "tilted_structure",
+        collective=given["collective"].fill_null(collective),
+        exponential_premium=given["exponential_premium"].fill_null(exponential_premium),
+        collective_tilt=exponent.exp(),
+    )
+
+
+def _premiums(fitted: Fit, h: float) -> Table:
+    """The ratio of the two means is a blend of two Esscher premiums, each weighted by its part of the tilt."""
+    own_premium = _TOP + divide(_MEAN_TILTED, _MEAN_TILT)
+    own_tilt = Z * _MEAN_TILT
+    own_share = divide(own_tilt, own_tilt + (1 - Z) * _COLLECTIVE_TILT).fill_null(0)
+    segments = _collectives(fitted, h)
+    risks = fitted.risks.join(segments, fitted.segment, "collective", "exponential_premium", "collective_tilt", "note")
+    return risks.derive(
+        "premiums", premium=blend(own_share, own_premium, COLLECTIVE), individual=col("plain_mean"), h=lit(h)
     )
