@@ -11,16 +11,31 @@ from credframe.algebra.formulas import NO_NUMBER, blend, divide
 from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
 from credframe.declarations.macro import InputColumn, Macro, Number
 from credframe.declarations.model import Model
-from credframe.engines import col, lit
-from credframe.notes.phrases import NO_NOTE, message_if
+from credframe.engines import Expr, Table, col, lit
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import NO_NOTE
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, blend_check, experience_amounts
-from credframe.stages import estimators as bs
-from credframe.stages import legacy
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.complement import with_complement
-from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
+from credframe.stages.estimators import (
+    COLLECTIVE,
+    INDIVIDUAL,
+    MEAN,
+    TOTAL_WEIGHT,
+    Z,
+    first_reason,
+    portfolio,
+    settle_shortage,
+)
+from credframe.stages.experience import NO_MORE, Experience, Requirements
 from credframe.stages.given import GivenParameters
 
-_MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
+LOOKS_LIKE_MONEY = Note(
+    Kind.DOUBT,
+    "Column {column!r} is taken as the number of claims, and looks like money. Name the count with claims=.",
+)
+_NAME_OF_MONEY = re.compile("payroll|premium|insured|turnover|revenue|wage|sales", re.IGNORECASE)
+_NO_NEGATIVE_COUNT = Rule("valid_claims", col("claims") < 0, "a negative count in column {claims}")
 
 _USUAL_STANDARD = 1082.217381638164
 """The claims for full credibility at the default probability and tolerance: (1.645 / 0.05)²."""
@@ -84,54 +99,90 @@ def limited_fluctuation(
     >>> round(credibility.limited_fluctuation(simulate.portfolio())["standard"][0], 1)
     1082.2
     """
-    if (standard is not None or structure is not None) and (probability, tolerance, severity_cv) != (0.9, 0.05, 0):
+    standard_is_given = standard is not None or structure is not None
+    has_default_criteria = probability == 0.9 and tolerance == 0.05 and severity_cv == 0
+    if standard_is_given and not has_default_criteria:
         raise CredframeError("Give the standard, or the probability, tolerance and severity_cv that make it. Not both.")
-    claims = weight if claims is None and prior is not None else claims  # a prior rescales the weight, not the count
-    counts = {} if claims is None else {"claims": claims}
-    rule = Rule("valid_claims", col("claims") < 0, "a negative count in column {claims}")
-    experience = legacy.experience(limited_fluctuation, locals(), totals=counts, rules=[rule] * len(counts))
-    values = {} if standard is None else {"standard": number("standard", standard, above=0)}
+    if claims is None and prior is not None:
+        claims = weight  # a prior rescales the weight, so the count is read beside it
+    requirements = NO_MORE if claims is None else Requirements(totals={"claims": claims}, rules=[_NO_NEGATIVE_COUNT])
+    experience = Experience(
+        limited_fluctuation,
+        data,
+        risk_key(risk),
+        ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight),
+        RowHandling(duplicates, invalid, blanks),
+        Basis(prior=prior, power=power, complement=complement),
+        requirements=requirements,
+    )
+    given = _given_parameters(experience, collective, standard, structure)
+    full_standard = _claims_for_full_credibility(probability, tolerance, severity_cv)
+
+    count = col("weight") if claims is None else col("claims")
+    risks = experience.risks(claims=count.sum())
+    if complement is not None:
+        risks = with_complement(experience, risks, collective_is_given=collective != "weighted")
+    weight_is_the_count = claims in (None, weight)
+    doubt = _money_doubt(weight) if weight_is_the_count else NO_NOTE
+    segments = _structure(experience, risks, given, full_standard)
+    segments = settle_shortage(segments, refuse=not experience.segment, notes=doubt)
+    return experience.deliver(_premiums(experience, risks, segments))
+
+
+def _given_parameters(
+    experience: Experience, collective: Literal["weighted"] | float, standard: float | None, structure: Any
+) -> GivenParameters:
+    values = {}
+    if standard is not None:
+        values["standard"] = number("standard", standard, above=0)
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
     else:
         values["collective"] = number("collective", collective)
-    known = GivenParameters(values)
-    if structure is not None:
-        known = known.replaced_by(experience, structure, {name: name for name in ("collective", "standard")})
-    quantile = NormalDist().inv_cdf((1 + number("probability", probability, above=0, below=1)) / 2)
-    full = (quantile / number("tolerance", tolerance, above=0)) ** 2 * (
-        1 + number("severity_cv", severity_cv, least=0) ** 2
+    given = GivenParameters(values)
+    if structure is None:
+        return given
+    return given.replaced_by(experience, structure, {"collective": "collective", "standard": "standard"})
+
+
+def _claims_for_full_credibility(probability: float, tolerance: float, severity_cv: float) -> float:
+    """So many Poisson claims have a total within the tolerance of its mean, with that probability."""
+    probability = number("probability", probability, above=0, below=1)
+    tolerance = number("tolerance", tolerance, above=0)
+    severity_cv = number("severity_cv", severity_cv, least=0)
+    quantile = NormalDist().inv_cdf((1 + probability) / 2)
+    return (quantile / tolerance) ** 2 * (1 + severity_cv**2)
+
+
+def _money_doubt(weight: str | None) -> Expr:
+    """The note for a weight that is taken as a count of claims, though its size or its name is that of money."""
+    period_weight = divide(TOTAL_WEIGHT, col("total_periods"))
+    is_huge = period_weight > 50_000
+    gives_loss_ratios = (period_weight > 1000) & (MEAN < 1)
+    is_named_like_money = weight is not None and _NAME_OF_MONEY.search(weight) is not None
+    return LOOKS_LIKE_MONEY.where(is_huge | gives_loss_ratios | is_named_like_money, column=weight)
+
+
+def _structure(experience: Experience, risks: Table, given: GivenParameters, full_standard: float) -> Table:
+    """One row a segment, with its `collective`, its `standard` and any `shortage`."""
+    needs_collective = experience.basis.complement is None
+    collective = given.get("collective", MEAN).fill_null(MEAN) if needs_collective else NO_NUMBER
+    no_weight = (COLLECTIVE.is_null() & needs_collective, "no row has a positive weight")
+    return given.attach(portfolio(risks, experience.segment)).derive(
+        "structure",
+        collective=collective,
+        standard=given.get("standard", lit(full_standard)),
+        shortage=first_reason(given, [no_weight]),
     )
 
-    risks, segment = experience.risks(claims=col("claims" if counts else "weight").sum()), experience.segment
-    risks = (
-        risks
-        if complement is None
-        else with_complement(experience, risks, collective_is_given=collective != "weighted")
-    )
-    segments = known.attach(bs.portfolio(risks, segment)).derive(
-        "structure",
-        collective=known.get("collective", bs.MEAN).fill_null(bs.MEAN) if complement is None else NO_NUMBER,
-        standard=known.get("standard", lit(full)),
-        shortage=bs.first_reason(
-            known, [(COLLECTIVE.is_null() & (complement is None), "no row has a positive weight")]
-        ),
-    )
-    usual = divide(bs.TOTAL_WEIGHT, col("total_periods"))
-    money = (usual > 50_000) | ((usual > 1000) & (bs.MEAN < 1)) | bool(re.search(_MONEY, weight or ""))
-    doubt = message_if(
-        money, f"Column {weight!r} is taken as the number of claims, and looks like money. Name the count with claims=."
-    )
-    priced = risks.join(
-        bs.settle_shortage(segments, refuse=not segment, notes=doubt if claims in (None, weight) else NO_NOTE),
-        segment,
-        "collective",
-        "standard",
-        "note",
-    ).derive(
+
+def _premiums(experience: Experience, risks: Table, segments: Table) -> Table:
+    complement = COLLECTIVE if experience.basis.complement is None else col("complement")
+    return risks.join(segments, experience.segment, "collective", "standard", "note").derive(
         "premiums",
         z=(col("claims") / col("standard")).sqrt().clip(most=1).fill_null(0),
-        premium=blend(Z, INDIVIDUAL, COLLECTIVE if complement is None else col("complement")),
-        **dict.fromkeys(["mse", "within_variance", "between_variance"], NO_NUMBER),
+        premium=blend(Z, INDIVIDUAL, complement),
+        mse=NO_NUMBER,
+        within_variance=NO_NUMBER,
+        between_variance=NO_NUMBER,
     )
-    return experience.deliver(priced)
