@@ -9,7 +9,7 @@ from credframe.credibility._crossed.model import crossed
 from credframe.credibility._esscher import esscher
 from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._limited_fluctuation import limited_fluctuation
-from credframe.credibility._loaded import loaded
+from credframe.credibility._loaded.model import loaded
 from credframe.credibility._multidimensional.model import multidimensional
 from credframe.credibility._multiplicative.model import multiplicative
 from credframe.credibility._recursive.model import recursive
