@@ -4,6 +4,7 @@ A ratio X has the tilt V = exp(h (X - top)) and the tilted value U = (X - top) V
 ratio. Measured from there, no tilt overflows. The premium is `top` plus the credibility mean of U over that of V.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, number
@@ -114,7 +115,10 @@ def _given_parameters(experience: Experience, structure: Any, h: float) -> Given
     is_same = (stored_h - h).abs() <= 1e-12 * h
     if not is_same.all():
         raise CredframeError(f"structure= was fitted with h={stored_h[0]:g}. Use the same.")
-    return given
+    # What is fitted is the deviations, whose collective is 0. Set against their mean, a stored premium would look
+    # as if it were in other units.
+    stored = given.stored.with_columns(stored_esscher_premium="stored_collective", stored_collective=0.0)
+    return replace(given, stored=stored)
 
 
 def _risk_means(experience: Experience, h: float) -> Table:
@@ -182,7 +186,7 @@ def _collectives(fitted: Fit, h: float) -> Table:
     exponent = ((col("exponential_premium") - _TOP) * h).clip(_LOWEST_EXPONENT, -_LOWEST_EXPONENT)
     return segments.derive(
         "tilted_structure",
-        collective=given["collective"].fill_null(collective),
+        collective=given["esscher_premium"].fill_null(collective),
         exponential_premium=given["exponential_premium"].fill_null(exponential_premium),
         collective_tilt=exponent.exp(),
     )

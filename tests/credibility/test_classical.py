@@ -105,6 +105,15 @@ def test_a_large_tilt_does_not_overflow(engine):
     close(engine(credibility.esscher, E.with_columns(pl.col("ratio") * 1000), h=50)["premium"], 9000)
 
 
+def test_esscher_does_not_doubt_the_units_of_its_own_structure():
+    for seed in range(10):
+        rows = simulate.portfolio(seed=seed)
+        first = credibility.esscher(rows, h=0.002)
+        again = credibility.esscher(rows, h=0.002, structure=first)
+        assert again["note"].is_null().all()
+        close(again["premium"], first["premium"])
+
+
 def test_esscher_tends_to_its_target():
     means = np.array([1.0, 2, 4])
     rows = pl.DataFrame(
