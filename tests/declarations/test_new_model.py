@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import duckdb
+import openpyxl
 import polars as pl
 import pytest
 from engines import relation
@@ -40,13 +41,20 @@ def python(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_it_gets_a_command_sql_a_report_and_the_contract_tests(python):
+def test_it_gets_a_command_sql_its_own_exhibits_and_the_contract_tests(python):
     assert re.search(r"whitney +Credibility from a given constant", python("credframe --help"))
     printed = python("credframe whitney rows.csv --constant 4 --report page.html")
     close(pl.read_csv(printed.encode())["premium"], PREMIUMS)
     page = (python.folder / "page.html").read_text("utf-8")
     assert "The weight at which own experience counts half." in page
-    assert (page.count("<figure>"), page.count("<svg")) == (2, 4)  # each is drawn again for a narrow screen
+    assert "Risks that are half credible<strong>2 of 2</strong>" in page
+    assert (page.count("<figure>"), page.count("<svg")) == (1, 2)  # it is drawn again for a narrow screen
+    assert "Credibility by risk" in page
+
+    python("credframe whitney rows.csv --constant 4 --report book.xlsx")
+    book = openpyxl.load_workbook(python.folder / "book.xlsx")
+    assert "=C2/(C2+J2)" in list(book["Whitney's formula"].values)[1]
+    assert [row[14:] for row in book["Charts"].values][:3] == [("risk", "Credibility (z)"), ("A", 0.5), ("B", 0.5)]
 
     relation(ROWS, connection := duckdb.connect())
     query = python("credframe sql whitney --table experience --constant 4")
