@@ -28,10 +28,11 @@ class Outcome:
     @property
     def decisions(self) -> list[str]:
         """Each once, however many steps came to it."""
-        lines = []
-        for table in self.tables.values():
-            lines += [f"{subject}: {decision}" for subject, decision in table.decisions.items()]
-        return list(dict.fromkeys(lines))
+        titles_by_line: dict[str, list[str]] = {}
+        for entry in self.job.entries.values():
+            for subject, decision in self.tables[entry.name].decisions.items():
+                titles_by_line.setdefault(f"{subject}: {decision}", []).append(entry.title)
+        return [self._after_titles(line, titles) for line, titles in titles_by_line.items()]
 
     @property
     def remarks(self) -> list[Remark]:
@@ -68,11 +69,15 @@ class Outcome:
 
         remarks = [Remark(text, None) for text in self.job.remarks]
         for remark, titles in titles_by_remark.items():
-            text = self.job.respell(remark.text)
-            if self.job.file is not None:
-                text = f"{', '.join(titles)}: {text}"
+            text = self._after_titles(self.job.respell(remark.text), titles)
             remarks.append(Remark(text, remark.note))
         return remarks
+
+    def _after_titles(self, text: str, titles: Sequence[str]) -> str:
+        """A command has one step, so it need not say which."""
+        if self.job.file is None:
+            return text
+        return f"{', '.join(titles)}: {text}"
 
 
 def lacks_opening(job: Job, report: Output, opening: Step) -> bool:

@@ -86,12 +86,16 @@ def _in_order(result: pl.DataFrame, model: Model, record: Record) -> pl.DataFram
 
 def _with_whole_keys_in_order(result: pl.DataFrame, record: Record) -> pl.DataFrame:
     """A quick scan reads every key as text, so a model that orders its own rows has put class 10 before class 2."""
-    order = []
-    for position, name in enumerate(record.keys):
-        key = pl.nth(position)
-        first_appearance = pl.int_range(pl.len()).min().over(key)
-        order.append(key if result[name].dtype.is_integer() else first_appearance)
+    order = [pl.lit(_places(result[name])) for name in record.keys]
     return result.sort(order, maintain_order=True)
+
+
+def _places(key: pl.Series) -> pl.Series:
+    """Integers go by their size. Any other value keeps the place at which it first comes."""
+    if key.dtype.is_integer():
+        return key
+    numbered = key.alias("key").to_frame().with_row_index("row")
+    return numbered.select(pl.col("row").min().over("key")).to_series()
 
 
 def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
