@@ -12,7 +12,9 @@ from credframe._arguments import Columns, Duplicates, Frame, choice, names, numb
 from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
 from credframe.declarations.columns import EXPOSURE, Column
+from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
+from credframe.declarations.record import Amounts
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
 from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
@@ -27,6 +29,13 @@ _CLAIM_COLUMNS = ("claims", "loss", "excess")
 _OWN_COLUMNS = ("weight", *_CLAIM_COLUMNS)
 
 
+def _amounts(result: Result) -> Amounts:
+    """The losses are whole, with what lies above the cap."""
+    table = result.table
+    losses = table["loss"] + table["excess"]
+    return Amounts(float(table["weight"].sum()), float(losses.sum()))
+
+
 @Model(
     title="Experience",
     summary="Build the long table from claims and exposure.",
@@ -37,6 +46,7 @@ _OWN_COLUMNS = ("weight", *_CLAIM_COLUMNS)
         Column("excess", "Their total above the cap."),
     ],
     eager=Eager("Matching claims to exposure"),
+    amounts=_amounts,
     carries="exposure",
     reads={"period": "period", "claim_period": "period"},
 )

@@ -10,7 +10,9 @@ from credframe._arguments import Columns, Frame, choice, names, numbered
 from credframe._errors import ColumnError, CredframeError, DataError
 from credframe.calendars.valuation import Valuation, last_day, valuation_day
 from credframe.declarations.columns import Column
+from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
+from credframe.declarations.record import Amounts
 from credframe.engines import PolarsTable, open_source
 from credframe.extracts._payments import Payments, month_of
 from credframe.notes.note import Kind, Note
@@ -34,10 +36,15 @@ _END = pl.col("end")
 """The first month after a cell's development."""
 
 
+def _amounts(result: Result) -> Amounts:
+    return Amounts(losses=float(result.table["loss"].sum()))
+
+
 @Model(
     title="Triangle",
     summary="Build a triangle from one row a payment.",
     columns=[Column("loss", "What was paid in the cell: an increment.")],
+    amounts=_amounts,
     eager=Eager("Laying out the triangle"),
     reads={"origin": "period", "date": "period"},
 )

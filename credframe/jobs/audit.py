@@ -56,7 +56,7 @@ class _Auditor:
 
         main = max(made_from, key=lambda name: len(self._measure_for(name).columns))
         went_in = self._totals(main, self._measure_for(main)).flow
-        remark = f"What went in is {main} alone." if len(made_from) > 1 else ""
+        remark = f"What went in is given for {main} alone." if len(made_from) > 1 else ""
         left_out = _shortfall(went_in, came_out, counts_rows=True)
         return StepAudit(query.name, made_from, {"query": query.sql}, went_in, came_out, remark, left_out)
 
@@ -71,6 +71,8 @@ class _Auditor:
             remark = amounts.remark
         elif keeps_rows:
             came_out = self._totals(step.name, measure_of(step, result.types)).flow
+            if _fall(went_in.losses, came_out.losses) or _fall(came_out.losses, went_in.losses):
+                remark = "It keeps every row, and restates the amounts."
         else:
             came_out = Flow(result.frame.height)
 
@@ -97,7 +99,7 @@ class _Auditor:
     def _measure_for(self, name: str) -> Measure:
         """A table's amounts are those that a later step takes it to have, or else a step that it came from."""
         table = self._tables[name]
-        if table.record.model is not None and not read_for_review(table.frame).keeps_rows:
+        if _holds_estimates(table):
             return Measure()
         if any(use.takes_result for use in self._job.uses(name)):
             return Measure()
@@ -112,6 +114,14 @@ class _Auditor:
         if key not in self._known_totals:
             self._known_totals[key] = totals_of(self._tables[name].rows, measure)
         return self._known_totals[key]
+
+
+def _holds_estimates(table: JobTable) -> bool:
+    """Whether it is a fit or a score, as against rows of data, which a function may also have built or kept."""
+    if table.record.model is None:
+        return False
+    model = read_for_review(table.frame).model
+    return model is not None and not model.keeps_rows and model.family != "extracts"
 
 
 def _name_of(step: Step) -> str:

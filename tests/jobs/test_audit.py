@@ -74,6 +74,39 @@ def test_a_query_that_pools_rows_leaves_nothing_out():
     assert (query.came_out, query.left_out) == (Flow(4, 100, 1025), "")
 
 
+def test_claims_are_followed_into_the_experience_and_through_a_query():
+    Path("claims.csv").write_text("risk,period,loss\nA,1,30\nA,2,500\nB,3,70\n")
+    Path("exposure.csv").write_text("risk,period,weight\nA,1,1\nA,2,2\nA,3,3\nB,1,4\nB,2,5\nB,3,6\n")
+    job = """
+    [tables]
+    claims.file = "claims.csv"
+    exposure.file = "exposure.csv"
+    matched = { use = "extracts.experience", claims = "claims", exposure = "exposure", cap = 100 }
+    early.query = "FROM matched WHERE period < 3"
+    fit = { use = "credibility.buhlmann_straub", data = "early" }
+    [outputs]
+    "review.html" = ["fit"]
+    """
+    matched, early, _ = outcome_of(job).audit.steps
+    assert (matched.went_in, matched.came_out) == (Flow(3, 21, 600), Flow(6, 21, 600))
+    assert (early.went_in, early.came_out) == (Flow(6, 21, 200), Flow(4, 12, 130))
+
+
+def test_payments_after_the_valuation_are_said_to_be_left_out():
+    Path("paid.csv").write_text("origin,date,loss\n2022-03-01,2022-05-01,5\n2022-04-01,2023-06-01,7\n")
+    job = """
+    [tables]
+    paid.file = "paid.csv"
+    cells = { use = "extracts.triangle", transactions = "paid", valuation = 2022 }
+    [outputs]
+    "review.html" = ["cells"]
+    """
+    outcome = outcome_of(job)
+    (step,) = outcome.audit.steps
+    assert (step.went_in.losses, step.came_out.losses) == (12, 5)
+    assert len(outcome.review(outcome.job.outputs[0]).left_out) == 1
+
+
 def test_control_totals_are_of_amounts_and_never_of_keys():
     job, rows = outcome_of(FIT).audit.readings
     assert (rows.rows, rows.totals) == (5, {"PR": 100, "LOSS": 1025})
