@@ -25,7 +25,7 @@ with warnings.catch_warnings():  # Pandera imports every table library that is i
 from credframe.cli import runs
 from credframe.cli.chosen_models import chooses_models, flags_to_choose
 from credframe.cli.flags import Given, as_flags, dashed, flag, flags_of, last_of_each, positional, switch
-from credframe.cli.one_step import RESERVES, has_one_file, views
+from credframe.cli.one_step import RESERVES, file_parameter, has_one_file, views
 
 Run = Callable[[Model, Given], None]
 
@@ -122,7 +122,8 @@ def _files(model: Model) -> list[Parameter]:
     if has_one_file(model):
         return [_FILE]
     descriptions = documented(model.function)
-    return [positional(name, descriptions[name].replace("`", "")) for name in tables_of(model.function)]
+    tables = tables_of(model.function)
+    return [positional(file_parameter(model, name), descriptions[name].replace("`", "")) for name in tables]
 
 
 def _parameters_for_sql(model: Model) -> list[Parameter]:

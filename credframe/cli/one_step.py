@@ -30,12 +30,19 @@ def has_one_file(model: Model) -> bool:
     return len(tables_of(model.function)) == 1 and model.family != "pricing"
 
 
+def file_parameter(model: Model, table: str) -> str:
+    """What the command's usage calls the file of one of its function's tables."""
+    if has_one_file(model):
+        return "file"
+    return table if model.family == "pricing" else f"{table}_file"
+
+
 def job_of(model: Model, given: Given) -> Job:
     """Its inputs are named after the arguments that take them, and its step after its function."""
     model, arguments = _call(model, given)
     first_argument, *other_arguments = tables_of(model.function)
-    rows = _rows(first_argument, given.get("file" if has_one_file(model) else first_argument), given)
-    locations = {name: given.get(name) for name in other_arguments} | _files_among(arguments)
+    rows = _rows(first_argument, given.get(file_parameter(model, first_argument)), given)
+    locations = {name: given.get(file_parameter(model, name)) for name in other_arguments} | _files_among(arguments)
     others = [_side_table(name, location, model, rows.options) for name, location in locations.items()]
     step = _step(model, arguments, [rows, *others])
 
