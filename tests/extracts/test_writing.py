@@ -35,7 +35,7 @@ def test_text_stays_text_in_spreadsheets(tmp_path):
 
 
 def test_an_interruption_leaves_the_old_file(tmp_path, monkeypatch):
-    def interrupted(_, draft):
+    def interrupted(_, draft, **metadata):
         draft.write_text("half")
         raise KeyboardInterrupt
 
