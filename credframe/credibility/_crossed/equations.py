@@ -57,7 +57,7 @@ class MomentEquations:
         of_terms = [class_count - self._concentration(factors, term.factors, 2) for term in self._terms]
         of_noise = self._by_segment(classes, ((_MEMBERS - 1) / class_weight).sum())
         observed = self._by_segment(classes, (_SQUARES / class_weight).sum())
-        return np.stack([*of_terms, of_noise, observed], axis=1) / class_count[:, None]
+        return np.asarray(np.stack([*of_terms, of_noise, observed], axis=1) / class_count[:, None])
 
     def _sum_classes(self, factors: Factors) -> Table:
         """One row for each class of these factors, with its `weight` and its mean, `individual`."""

@@ -122,7 +122,8 @@ class Tariff:
             other_terms = product / classes.cell_relativities()
             update_term(classes, self.cells, base, other_terms, self.variance_model, warm_start=warm_start)
             product = other_terms * classes.cell_relativities()
-        return np.log(np.concatenate([classes.relativity for classes in self._sweep_order]))
+        relativities: Floats = np.concatenate([classes.relativity for classes in self._sweep_order])
+        return np.log(relativities)
 
     def terms_without_within_variance(self) -> list[str]:
         """The labels of the credible terms in which no class of some segment has two rows."""
