@@ -12,7 +12,9 @@ from macros.bodies import WITH_LOSS, Body, SharedStages, number_error, shared_st
 from macros.choices import Choice, Template, fill, template_of, with_lines_joined
 from macros.wrapping import TOO_LITTLE_DATA_PATTERN, Key, keys_of, output_columns, prepared_columns
 
-DIALECT_OF_ADAPTER = {dialect: dialect for dialect in DIALECTS} | {"databricks": "spark"}
+DIALECT_OF_ADAPTER = {name: name for name in DIALECTS} | {
+    adapter: name for name, dialect in DIALECTS.items() for adapter in dialect.other_dbt_adapters
+}
 """By dbt's `target.type`."""
 
 
@@ -87,7 +89,7 @@ def quoting_and_macros_with_options(dialect: str) -> str:
     return render(
         "dbt/dialect.sql",
         dialect=dialect,
-        folds=DIALECTS[dialect].folds,
+        folds=DIALECTS[dialect].identifier("x").name == "X",
         quote=quoted_name[0],
         escaped_apostrophe=quoted_apostrophe[1:-1],
         queries=[(macro, _template(template_of(macro, dialect))) for macro in macros_with_options()],

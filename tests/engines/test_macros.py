@@ -109,19 +109,19 @@ def test_a_macro_refuses(connection, call, phrase):
         connection.sql(f"FROM {call}").fetchall()
 
 
-def declare_the_guides_model(monkeypatch, macro):
-    """Make the model of docs/architecture.md the only one, with this macro."""
+def declare_the_guides_model(monkeypatch):
+    """Make the model of docs/architecture.md the only one."""
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
     (source,) = re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)
     module = {"__name__": "credframe.credibility._whitney"}
     exec(source, module)
     model = module["whitney"].declaration
-    model.macro = macro
     monkeypatch.setattr(catalogue, "models", lambda: {"whitney": model})
+    return model
 
 
 def test_a_new_model_gets_the_macro_that_it_declares(monkeypatch):
-    declare_the_guides_model(monkeypatch, Macro(numbers=["constant"]))
+    declare_the_guides_model(monkeypatch)
     connection = duckdb.connect()
     connection.execute(for_duckdb.script())
     connection.register("few", histories(A=[1, 3, 2, 4], B=[7, 5, 9, 8]).to_arrow())
@@ -134,7 +134,7 @@ def test_a_new_model_gets_the_macro_that_it_declares(monkeypatch):
 
 
 def test_a_macro_may_not_declare_an_argument_that_its_function_lacks(monkeypatch):
-    declare_the_guides_model(monkeypatch, Macro(numbers=["konstant"]))
+    declare_the_guides_model(monkeypatch).macro = Macro(numbers=["konstant"])
     with pytest.raises(ValueError, match=r"whitney declares \['konstant'\]"):
         for_duckdb.script()
 

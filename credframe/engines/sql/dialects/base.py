@@ -34,6 +34,8 @@ class Dialect:
     """The user's name for it, which is sqlglot's too."""
     drivers: ClassVar[tuple[str, ...]]
     """The top-level packages whose connections speak it."""
+    other_dbt_adapters: ClassVar[tuple[str, ...]] = ()
+    """Those that speak it, besides the adapter of its own name."""
     raise_function: ClassVar[str | None] = None
     """Without one, the query fails by casting the message to a boolean, and the engine quotes it."""
     is_nan_function: ClassVar[str | None] = None

@@ -15,6 +15,7 @@ _SETTINGS = "SET spark.sql.analyzer.maxIterations=1000; SET spark.sql.constraint
 class Spark(Dialect):
     name = "spark"
     drivers = ("databricks",)
+    other_dbt_adapters = ("databricks",)
     raise_function = "RAISE_ERROR"
     is_nan_function = "ISNAN"
 
