@@ -12,27 +12,28 @@ from credframe._errors import CredframeError, DataError
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart, Headline, Priority, Result
-from credframe.declarations.model import Eager, Model
+from credframe.declarations.model import Eager, Model, model_of
 from credframe.engines import PolarsTable, Table, col, open_source, to_polars, when
-from credframe.reserving._baselines import cape_cod, chain_ladder
+from credframe.notes.note import Kind, Note
+from credframe.reserving._chain_ladder import chain_ladder
 from credframe.reserving._compare import USUAL, Methods, projections
+from credframe.reserving._expected_losses import cape_cod
 from credframe.reserving._projection import Projection
+from credframe.reserving._ranges import Errors
+from credframe.reserving._survey.columns import INCREMENT, PAST, TO_DATE, VOLUME
+from credframe.reserving._survey.triangle import Triangle
 from credframe.results.delivery import recorded
 from credframe.stages.intervals import normal_quantile
 
-_MISS = (pl.col("predicted") - pl.col("actual")).abs()
-_SHAPE = (
-    "cumulative",
-    "origin",
-    "development",
-    "loss",
-    "by",
-    "peer",
-    "development_unit",
-    "origin_unit",
-    "duplicates",
-    "invalid",
+TRIANGLES_LEFT_OUT = Note(
+    Kind.LEFT_OUT,
+    "{count:,} of the triangles are left out, as they have no volume or a method has no reserve for them.",
 )
+ERROR_ON_LOSSES = Note(Kind.FALLBACK, "With no volume, the error is a share of the losses known now.")
+
+_MISS = pl.col("predicted") - pl.col("actual")
+_IS_COMPARED = pl.col("compared") > 0
+_POOR_COVERAGE = 0.7
 
 
 def _best_method(result: Result) -> Headline | None:
@@ -43,7 +44,7 @@ def _best_method(result: Result) -> Headline | None:
 
 
 def _narrow_ranges(result: Result) -> Iterator[str]:
-    poorly_covered = result.table.filter(pl.col("coverage") < 0.7)
+    poorly_covered = result.table.filter(pl.col("coverage") < _POOR_COVERAGE)
     for name, share in poorly_covered["model", "coverage"].rows():
         yield f"Only {share:.0%} of the totals fell within the ranges of {_in_words(name)}."
 
@@ -97,97 +98,140 @@ def reserve_backtest(
         raise CredframeError(
             "A back-test needs the earlier valuation=, and takes no tail=, which no later cell can test."
         )
-    source, rows = open_source(data), to_polars(data).lazy()
-    found = projections(rows, models, {**arguments, "valuation": valuation, "level": level})
-    first = next(iter(found.values())).triangle
-    volume = arguments.get("volume", "volume" if "volume" in (source.types or ()) else None)
-    shape = {name: first.call[name] for name in _SHAPE if name in first.call}
-    now = _known_now(rows, shape, volume)
-    cells = {name: _compared(projection, now) for name, projection in found.items()}
-    segment = [name for name in now.columns if name.startswith("key_")][:-1]
-    every = pl.concat(table.with_columns(model=pl.lit(name)) for name, table in cells.items())
-    scored = every.filter(pl.col("compared") > 0)
-    if scored.is_empty():
-        raise DataError(f"No cell that was future at valuation={valuation} is known now. Choose an earlier valuation.")
-    sums = every.group_by("triangle", *segment, "model").agg(
-        pl.sum("predicted", "actual", "compared", "unknown"), size=pl.sum("size")
-    )
-    sums = sums.filter(pl.col("compared") > 0)
-    usable = sums.filter(((pl.col("unknown") == 0) & (pl.col("size") > 0)).all().over("triangle", *segment))
-    if usable.is_empty():
-        raise DataError("No triangle has a reserve from every method. Leave out a method, or check the volumes.")
-    left_out = (sums.height - usable.height) // len(found)
-    notes = [
-        f"{left_out:,} of the triangles are left out, as they have no volume or a method has no reserve for them."
-    ] * bool(left_out)
-    notes += ["With no volume, the error is a share of the losses known now."] * (volume is None)
+    source = open_source(data)
+    rows = to_polars(data).lazy()
+    then = projections(rows, models, {**arguments, "valuation": valuation, "level": level})
+    first, *_ = then.values()
+    has_volume_column = source.types is not None and "volume" in source.types
+    volume = arguments.get("volume", "volume" if has_volume_column else None)
+    now = _known_now(rows, first.triangle, volume)
+
+    origins = {name: _compared_origins(projection, now) for name, projection in then.items()}
+    triangle_keys = ["triangle", *_common_keys(first.triangle.segment)]
+    compared = _compared_triangles(origins, triangle_keys, valuation)
+    usable = _reserved_by_every_method(compared, triangle_keys)
+
     scores = []
-    for name, projection in found.items():
-        kept = usable.filter(model=name)
-        origins = (
-            cells[name].join(kept, on=["triangle", *segment], how="semi").filter(pl.col("compared") > 0, "run_off")
-        )
-        figures = kept.select(
-            triangles=pl.len().cast(pl.Int64),
-            error=(_MISS / pl.col("size")).mean(),
-            bias=((pl.col("predicted") - pl.col("actual")) / pl.col("size")).mean(),
-        )
-        scores.append(figures.with_columns(model=pl.lit(name), **_coverage(projection, origins, segment, level)))
+    for name, projection in then.items():
+        triangles = usable.filter(model=name)
+        run_off = origins[name].join(triangles, on=triangle_keys, how="semi").filter(_IS_COMPARED, "run_off")
+        scores.append(_errors(triangles).with_columns(model=pl.lit(name), **_coverages(projection, run_off, level)))
+    left_out = (compared.height - usable.height) // len(then)
     table = pl.concat(scores).with_columns(
         rank=pl.col("error").round_sig_figs(9).rank("min").cast(pl.Int64),
-        note=pl.lit(" ".join(notes) or None, pl.String),
+        note=pl.lit(_note(left_out, volume), pl.String),
     )
-    model, source.picked = vars(reserve_backtest)["declaration"], {}
+
+    model = model_of(reserve_backtest)
     columns = {name: name for name in ("model", *(column.name for column in model.columns), "note")}
-    result: Frame = recorded(source.deliver(PolarsTable(table), columns, ["model"]), model, columns, keys=["model"])
-    return result
+    source.picked = {}  # no column of the result comes from the user's table
+    result: Frame = source.deliver(PolarsTable(table), columns, ["model"])
+    return recorded(result, model, columns, keys=["model"])
 
 
-def _keyed(table: Table, keys: Sequence[str], *columns: str) -> pl.DataFrame:
-    """A method's own names for the keys depend on whether it pools."""
-    return table.select("keyed", *columns, **{f"key_{n}": col(key) for n, key in enumerate(keys)}).collect()
+def _common_keys(keys: Sequence[str]) -> dict[str, str]:
+    """{a name by its position: a method's own}, as a method's names for the keys depend on whether it pools."""
+    return {f"key_{position}": key for position, key in enumerate(keys)}
 
 
-def _known_now(rows: pl.LazyFrame, shape: Mapping[str, Any], volume: str | None) -> pl.DataFrame:
-    """Each past cell's `actual` increment, and its origin's `size`."""
+def _collected(table: Table, keys: Sequence[str], *columns: str) -> pl.DataFrame:
+    renamed = {common: col(own) for common, own in _common_keys(keys).items()}
+    return table.select("keyed", *columns, **renamed).collect()
+
+
+def _known_now(rows: pl.LazyFrame, then: Triangle, volume: str | None) -> pl.DataFrame:
+    """Each past cell's `actual` increment, and its origin's `size`, with the rows read as they were `then`."""
+    columns = then.user_columns
+    arguments = {
+        "cumulative": columns.cumulative,
+        "origin": columns.origin,
+        "development": columns.development,
+        "loss": columns.loss,
+        "by": columns.by,
+        "peer": columns.peer,
+        "development_unit": then.timing.development_unit,
+        "origin_unit": then.timing.origin_unit,
+        "duplicates": then.handling.duplicates,
+        "invalid": then.handling.invalid,
+    }
     method: Callable[..., Any] = chain_ladder if volume is None else partial(cape_cod, volume=volume)
-    triangle = projections(rows, {"now": method}, shape)["now"].triangle
-    size = col("volume").clip(least=0) if volume else when("is_latest").then("to_date").max().over(triangle.keys)
-    cells = triangle.grid.derive("sizes", size=size, actual=col("incremental_loss")).where(col("past"))
-    return _keyed(cells, triangle.keys, "lag_number", "actual", "size")
+    triangle = projections(rows, {"now": method}, arguments)["now"].triangle
+    latest = when("is_latest").then(TO_DATE).max().over(triangle.keys)
+    size = latest if volume is None else VOLUME.clip(least=0)
+    cells = triangle.grid.derive("sizes", size=size, actual=INCREMENT).where(PAST)
+    return _collected(cells, triangle.keys, "lag_number", "actual", "size")
 
 
-def _compared(projection: Projection, now: pl.DataFrame) -> pl.DataFrame:
-    """One row an origin, with sums over the cells that can be compared."""
-    cells = _keyed(projection.cells(), projection.triangle.keys, "lag_number", "observed", "incremental")
-    keys, future = [name for name in now.columns if name.startswith("key_")], ~pl.col("observed")
-    both = future & pl.col("actual").is_not_null()
-    return (
-        cells.join(now, on=[*keys, "lag_number"], how="left")
-        .group_by(keys)
-        .agg(
-            pl.col("actual").filter(both).sum(),
-            pl.max("size"),
-            triangle=0,
-            predicted=pl.col("incremental").filter(both).sum(),
-            compared=both.sum(),
-            unknown=(both & pl.col("incremental").is_null()).sum(),
-            run_off=both.sum() == future.sum(),
-        )
+def _compared_origins(projection: Projection, now: pl.DataFrame) -> pl.DataFrame:
+    """One row an origin, with sums over the cells that were future then and are known now."""
+    keys = list(_common_keys(projection.triangle.keys))
+    cells = _collected(projection.cells(), projection.triangle.keys, "lag_number", "observed", "incremental")
+    cells = cells.join(now, on=[*keys, "lag_number"], how="left")
+    was_future = ~pl.col("observed")
+    can_compare = was_future & pl.col("actual").is_not_null()
+    return cells.group_by(keys).agg(
+        pl.col("actual").filter(can_compare).sum(),
+        pl.max("size"),
+        triangle=0,  # a key to group by where there are no segments
+        predicted=pl.col("incremental").filter(can_compare).sum(),
+        compared=can_compare.sum(),
+        unknown=(can_compare & pl.col("incremental").is_null()).sum(),
+        run_off=can_compare.sum() == was_future.sum(),
     )
 
 
-def _coverage(projection: Projection, origins: pl.DataFrame, segment: list[str], level: float) -> dict[str, pl.Expr]:
-    errors, ours = projection.pattern.errors, projection.triangle.keys
-    shares = dict.fromkeys(["coverage", "origin_coverage"], pl.lit(None, pl.Float64))
-    if errors is None:
-        return shares
-    origins = origins.rename({f"key_{n}": key for n, key in enumerate(ours)})
-    errors = replace(errors, cells=PolarsTable(errors.cells.collect()))
-    for name, keys in zip(shares, (ours[: len(segment)], ours), strict=True):
-        sums = PolarsTable(origins).group("sums", keys, predicted=col("predicted").sum(), actual=col("actual").sum())
-        ranges = sums.join(errors.by(keys, PolarsTable(origins), ours), keys).collect()
-        shares[name] = pl.lit(
-            ranges.select((_MISS <= normal_quantile(level) * pl.col("standard_error")).mean()).item(), pl.Float64
-        )
-    return shares
+def _compared_triangles(origins: Mapping[str, pl.DataFrame], keys: Sequence[str], valuation: Valuation) -> pl.DataFrame:
+    """One row for each method, and each triangle that has a cell to compare."""
+    stacked = pl.concat(table.with_columns(model=pl.lit(name)) for name, table in origins.items())
+    sums = stacked.group_by(*keys, "model").agg(pl.sum("predicted", "actual", "compared", "unknown", "size"))
+    compared = sums.filter(_IS_COMPARED)
+    if compared.is_empty():
+        raise DataError(f"No cell that was future at valuation={valuation} is known now. Choose an earlier valuation.")
+    return compared
+
+
+def _reserved_by_every_method(triangles: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    can_be_scored = (pl.col("unknown") == 0) & (pl.col("size") > 0)
+    usable = triangles.filter(can_be_scored.all().over(keys))
+    if usable.is_empty():
+        raise DataError("No triangle has a reserve from every method. Leave out a method, or check the volumes.")
+    return usable
+
+
+def _errors(triangles: pl.DataFrame) -> pl.DataFrame:
+    return triangles.select(
+        triangles=pl.len().cast(pl.Int64),
+        error=(_MISS.abs() / pl.col("size")).mean(),
+        bias=(_MISS / pl.col("size")).mean(),
+    )
+
+
+def _coverages(projection: Projection, origins: pl.DataFrame, level: float) -> dict[str, pl.Expr]:
+    """The shares of the totals and of the origins that fell within their ranges, over these origins."""
+    triangle = projection.triangle
+    errors = projection.pattern.errors
+    of_totals = None
+    of_origins = None
+    if errors is not None:
+        tested = PolarsTable(origins.rename(_common_keys(triangle.keys)))
+        errors = replace(errors, cells=PolarsTable(errors.cells.collect())).of_origins(triangle.keys, tested)
+        of_totals = _share_covered(tested, errors, triangle.segment, level)
+        of_origins = _share_covered(tested, errors, triangle.keys, level)
+    return {"coverage": pl.lit(of_totals, pl.Float64), "origin_coverage": pl.lit(of_origins, pl.Float64)}
+
+
+def _share_covered(origins: Table, errors: Errors, keys: Sequence[str], level: float) -> float | None:
+    sums = origins.group("sums", keys, predicted=col("predicted").sum(), actual=col("actual").sum())
+    ranges = sums.join(errors.by(keys), keys).collect()
+    is_covered = _MISS.abs() <= normal_quantile(level) * pl.col("standard_error")
+    share: float | None = ranges.select(is_covered.mean()).item()
+    return share
+
+
+def _note(triangles_left_out: int, volume: str | None) -> str | None:
+    notes = []
+    if triangles_left_out:
+        notes.append(TRIANGLES_LEFT_OUT.text(count=triangles_left_out))
+    if volume is None:
+        notes.append(ERROR_ON_LOSSES.text())
+    return " ".join(notes) if notes else None

@@ -4,9 +4,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from credframe.declarations import catalogue
-from credframe.reserving._baselines import benktander, bornhuetter_ferguson, cape_cod, chain_ladder
+from credframe.reserving._chain_ladder import chain_ladder
 from credframe.reserving._compare import compare
 from credframe.reserving._de_vylder import de_vylder, de_vylder_mack
+from credframe.reserving._expected_losses import benktander, bornhuetter_ferguson, cape_cod
 from credframe.reserving._hurlimann import hurlimann
 from credframe.reserving._pooled import blend, case_development, credible_benktander, credible_chain_ladder
 from credframe.reserving._two_way import two_way

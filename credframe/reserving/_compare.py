@@ -1,8 +1,7 @@
 """Several methods on one triangle."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from functools import reduce
 from typing import Any
 
 from credframe._arguments import Frame, keywords, named_models, names
@@ -10,53 +9,73 @@ from credframe._errors import CredframeError
 from credframe.algebra.formulas import all_of
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart
-from credframe.declarations.model import Model, declaration_of
-from credframe.engines import PolarsTable, col, open_source, when
+from credframe.declarations.model import Model, declaration_of, model_of
+from credframe.engines import Expr, PolarsTable, Table, col, open_source, when
 from credframe.notes.phrases import joined, text
-from credframe.reserving._baselines import chain_ladder
+from credframe.reserving._chain_ladder import chain_ladder
+from credframe.reserving._columns import LOSSES_SO_FAR, RESERVE
 from credframe.reserving._exhibits import latest_diagonal
 from credframe.reserving._pooled import blend, credible_chain_ladder
-from credframe.reserving._projection import BY_ORIGIN, Projection
-from credframe.reserving._triangle import View
+from credframe.reserving._projection import Projection
+from credframe.reserving._survey.triangle import Triangle, View
 from credframe.reserving._views import methods, project_with
 
 Methods = Sequence[Callable[..., Any]] | Mapping[str, Callable[..., Any]]
 USUAL = (chain_ladder, credible_chain_ladder, blend)
+_ALWAYS_ALLOWED = ("peer", "volume", "incurred", "level")
+"""So that one call serves whichever methods are chosen."""
 
 
 def arguments_for(model: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those that it takes and was not given already. To a method that does not pool, each peer is a segment."""
-    accepted, own = keywords(model), getattr(model, "keywords", {})
-    found = {name: value for name, value in arguments.items() if name in accepted and name not in own}
+    accepted = keywords(model)
+    given_already = getattr(model, "keywords", {})
+    own = {name: value for name, value in arguments.items() if name in accepted and name not in given_already}
     if "peer" not in accepted and arguments.get("peer") is not None:
-        found["by"] = [*names("by", arguments.get("by")), *names("peer", arguments["peer"])]
-    return found
+        own["by"] = [*names("by", arguments.get("by")), *names("peer", arguments["peer"])]
+    return own
 
 
 def projections(data: Any, models: Methods, arguments: Mapping[str, Any]) -> dict[str, Projection]:
-    named, source = named_models(models, "reserving.chain_ladder"), open_source(data)
+    """Each method's projection of the same triangles, by the method's name."""
+    named = named_models(models, "reserving.chain_ladder")
+    view = View(open_source(data), lambda projection: projection)
     if not named or any(declaration_of(model) not in methods().values() for model in named.values()):
         raise CredframeError("models= takes reserving methods, such as reserving.chain_ladder, in a list or by name.")
-    known = {name for method in methods().values() for name in keywords(method.function)}
-    taken = {"peer", "volume", "incurred", "level", *(name for model in named.values() for name in keywords(model))}
-    if unused := [name for name in arguments if name not in taken]:
-        near = get_close_matches(unused[0], known - {unused[0]}) if unused[0] not in known else []
-        raise CredframeError(
-            f"None of these methods takes {unused[0]}=." + (f" Did you mean {near[0]}=?" if near else "")
-        )
-    view = View(source, lambda projection: projection)
-    found = {name: project_with(view, model, arguments_for(model, arguments)) for name, model in named.items()}
-    if len({tuple(map(each.triangle.names.get, each.triangle.keys)) for each in found.values()}) > 1:
+    _refuse_unused(arguments, named.values())
+    by_method = {name: project_with(view, model, arguments_for(model, arguments)) for name, model in named.items()}
+    if len({_key_columns(projection.triangle) for projection in by_method.values()}) > 1:
         raise CredframeError(
             "The methods must have the same triangles and origins. Give by= and peer= to them all at once."
         )
-    return found
+    return by_method
+
+
+def _key_columns(triangle: Triangle) -> tuple[str, ...]:
+    return tuple(triangle.names[key] for key in triangle.keys)
+
+
+def _arguments_of(models: Iterable[Callable[..., Any]]) -> set[str]:
+    return {name for model in models for name in keywords(model)}
+
+
+def _refuse_unused(arguments: Iterable[str], models: Iterable[Callable[..., Any]]) -> None:
+    taken = {*_ALWAYS_ALLOWED, *_arguments_of(models)}
+    known = _arguments_of(method.function for method in methods().values())
+    for name in arguments:
+        if name in taken:
+            continue
+        message = f"None of these methods takes {name}=."
+        near_misses = [] if name in known else get_close_matches(name, known)
+        if near_misses:
+            message += f" Did you mean {near_misses[0]}=?"
+        raise CredframeError(message)
 
 
 @Model(
     title="Reserves by method",
     method="Each method reserves the same triangles. Where they differ most, judgement matters most.",
-    columns=[BY_ORIGIN[0], Column("{}_reserve", "The reserve by {}.", rank=0)],
+    columns=[LOSSES_SO_FAR, Column("{}_reserve", "The reserve by {}.", rank=0)],
     charts=[Chart("Reserves by method", bars=["{}_reserve"], plot="methods")],
     amounts=latest_diagonal,
 )
@@ -74,24 +93,35 @@ def compare(data: Frame, models: Methods = USUAL, **arguments: Any) -> Frame:
     >>> reserving.compare(paid, models=[reserving.chain_ladder, reserving.cape_cod], cumulative=True).columns
     ['origin', 'latest', 'chain_ladder_reserve', 'cape_cod_reserve', 'note']
     """
-    found = projections(data, models, arguments)
-    triangle, tables = next(iter(found.values())).triangle, []
-    for n, each in enumerate(found.values()):
-        keys = {ours: col(own) for ours, own in zip(triangle.keys, each.triangle.keys, strict=True)}
-        values = {f"reserve_{n}": col("reserve"), f"note_{n}": col("note")}
-        tables.append(each.origins.select("method_reserves", "latest", **keys, **values))
-    if any(each.triangle.runs for each in found.values()):
-        tables = [PolarsTable(table.collect()) for table in tables]
-    table = reduce(lambda left, right: left.join(right, triangle.keys, how="left"), tables)
-    notes = [col(f"note_{n}") for n in range(len(found))]
-    shared = when(all_of(note == notes[0] for note in notes)).then(notes[0])
-    table = table.derive(
-        "compared",
-        note=shared.fill_null(joined(*(text(f"{name}: ", note) for name, note in zip(found, notes, strict=True)))),
-    )
+    by_method = projections(data, models, arguments)
+    first, *_ = by_method.values()
+    triangle = first.triangle
+    table = _side_by_side(list(by_method.values()), triangle.keys).derive("compared", note=_notes_by_method(by_method))
+    # The methods read one source in turn, and the keys are delivered as the first of them named them.
     triangle.source.picked = triangle.names
-    return triangle.deliver(
-        table,
-        renamed={f"reserve_{n}": f"{name}_reserve" for n, name in enumerate(found)},
-        model=declaration_of(compare),
-    )
+    renamed = {f"reserve_{position}": f"{name}_reserve" for position, name in enumerate(by_method)}
+    return triangle.deliver(table, renamed=renamed, model=model_of(compare))
+
+
+def _side_by_side(projected: Sequence[Projection], keys: Sequence[str]) -> Table:
+    """One row an origin, with `reserve_0`, `note_0`, `reserve_1` and so on."""
+    tables = []
+    for position, projection in enumerate(projected):
+        # A method's own names for the keys depend on whether it pools.
+        common_keys = {key: col(own) for key, own in zip(keys, projection.triangle.keys, strict=True)}
+        values = {f"reserve_{position}": RESERVE, f"note_{position}": col("note")}
+        tables.append(projection.origins.select("method_reserves", "latest", **common_keys, **values))
+    if any(projection.triangle.runs for projection in projected):
+        tables = [PolarsTable(table.collect()) for table in tables]
+    together, *others = tables
+    for other in others:
+        together = together.join(other, keys, how="left")
+    return together
+
+
+def _notes_by_method(method_names: Iterable[str]) -> Expr:
+    """A note that all the methods share is given once. Else each follows its method's name."""
+    notes = {name: col(f"note_{position}") for position, name in enumerate(method_names)}
+    first, *_ = notes.values()
+    shared = when(all_of(note == first for note in notes.values())).then(first)
+    return shared.fill_null(joined(*(text(f"{name}: ", note) for name, note in notes.items())))

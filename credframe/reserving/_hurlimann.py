@@ -7,15 +7,19 @@ from credframe.algebra.formulas import divide
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
-from credframe.engines import col, lit, when
-from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.engines import Expr, col, lit, when
+from credframe.reserving._columns import DEVELOPED, LATEST, ON_VOLUME, REMAINING
 from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
-from credframe.reserving._judgement import Tail
-from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
-from credframe.reserving._projection import ON_VOLUME, project
-from credframe.reserving._triangle import VOLUME, Triangle
+from credframe.reserving._loss_ratios import additive_pattern
+from credframe.reserving._projection import project
+from credframe.reserving._survey.arguments import DevelopmentUnit, Judgement, OriginUnit, Tail, Timing, TriangleColumns
+from credframe.reserving._survey.columns import VOLUME
+from credframe.reserving._survey.triangle import Triangle
+from credframe.stages.arguments import RowHandling
 
 Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
+_PAID_SHARE = col("paid_share")
+_Z = col("z")
 
 
 @Model(
@@ -59,25 +63,39 @@ def hurlimann(
     [0.0, 40.0]
     """
     choice("method", method, Method)
-    triangle = Triangle(hurlimann, locals())
-    pattern, share, z = additive(triangle), col("paid_share"), col("z")
-    root = when(share >= 0).then(share).sqrt()
-    factors = {
-        "optimal": root / (root + 1),
-        "individual": lit(1.0),
-        "collective": lit(0.0),
-        "benktander": share,
-        "neuhaus": DEVELOPED,
-    }
-    own_volume = (
-        when((z == 0) & ((LATEST == 0) | (method == "collective"))).then(0.0).otherwise(divide(z * LATEST, DEVELOPED))
-    )
+    columns = TriangleColumns(cumulative, origin, development, loss, by, volume=volume)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    triangle = Triangle(hurlimann, data, columns, timing, handling, Judgement(tail))
+
+    pattern = additive_pattern(triangle)
     origins = pattern.origins.derive(
         "hurlimann",
         loss_ratio=DEVELOPED + REMAINING,
         paid_share=divide(DEVELOPED, col("loss_ratio")),
-        z=factors[method],
-        scale=when(REMAINING == 0).then(VOLUME).otherwise(own_volume + (1 - z) * VOLUME),
-    ).derive("shares", developed=share)  # fmt: skip
+        z=_credibility_factor(method),
+        scale=_credible_volume(method),
+    )
+    # The pattern's `developed` is a loss ratio, and the result's is a share of the ultimate.
+    origins = origins.derive("shares", developed=_PAID_SHARE)
     reason = "the share that it should have developed by now is not positive"
-    return project(triangle, pattern, origins, otherwise=reason)
+    return project(triangle, pattern, origins, if_no_scale=reason).deliver()
+
+
+def _credibility_factor(method: Method) -> Expr:
+    root = when(_PAID_SHARE >= 0).then(_PAID_SHARE).sqrt()
+    factors = {
+        "optimal": root / (root + 1),
+        "individual": lit(1.0),
+        "collective": lit(0.0),
+        "benktander": _PAID_SHARE,
+        "neuhaus": DEVELOPED,
+    }
+    return factors[method]
+
+
+def _credible_volume(method: Method) -> Expr:
+    """A blend of the volume that the origin's losses imply, and of the volume that it has."""
+    own_losses_add_nothing = (_Z == 0) & ((LATEST == 0) | (method == "collective"))
+    own_part = when(own_losses_add_nothing).then(0.0).otherwise(divide(_Z * LATEST, DEVELOPED))
+    return when(REMAINING == 0).then(VOLUME).otherwise(own_part + (1 - _Z) * VOLUME)

@@ -3,18 +3,38 @@
 from dataclasses import replace
 
 from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid
+from credframe.algebra.formulas import first_of
 from credframe.calendars.valuation import Valuation
 from credframe.declarations.columns import Column
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
-from credframe.reserving._borrowing import pooled_reserves
-from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.engines import col, lit
+from credframe.notes.note import Kind, Note
+from credframe.reserving._borrowing import BY_CASE, BY_LINKS, CASE_ONLY, LINKS_ONLY, Mix, pooled_reserves
+from credframe.reserving._columns import BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME, RANGE, TAIL
 from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
-from credframe.reserving._judgement import Exclusions, Selections, Tail
-from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME
-from credframe.reserving._ranges import RANGE
-from credframe.reserving._triangle import Triangle
+from credframe.reserving._ranges import RangeRequest
+from credframe.reserving._survey.arguments import (
+    DevelopmentUnit,
+    Exclusions,
+    Judgement,
+    OriginUnit,
+    Selections,
+    Tail,
+    Timing,
+    TriangleColumns,
+)
+from credframe.reserving._survey.triangle import Triangle
+from credframe.stages.arguments import RowHandling
 
+NO_INCURRED = Note(Kind.FALLBACK, "With no incurred=, this is {method}.")
+FEW_PEERS = Note(Kind.FALLBACK, "With fewer than {fewest} peers, this is {method}.")
+NO_CASE_RESERVE = Note(Kind.FALLBACK, "It has no case reserve to develop, so this is {method}.")
+NO_RESERVE_BY_LINKS = Note(Kind.FALLBACK, "It has no reserve by {method}, so this is case development.")
+NO_VOLUME = Note(Kind.FALLBACK, "With no volume, the blend has credible chain ladder in place of Benktander.")
+
+_CASE_WEIGHT = 0.75
+_FEWEST_PEERS = 3
 _ON_VOLUME = (
     replace(ORIGIN_VOLUME, optional=True),
     Column("loss_ratio", "The expected loss ratio, mostly from the origins near this one.", optional=True),
@@ -71,7 +91,12 @@ def credible_chain_ladder(
     >>> reserving.credible_chain_ladder(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
-    return pooled_reserves(Triangle(credible_chain_ladder, locals()))
+    columns = TriangleColumns(cumulative, origin, development, loss, by, peer)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    judgement = Judgement(tail, diagonals, exclude, selected)
+    triangle = Triangle(credible_chain_ladder, data, columns, timing, handling, judgement)
+    return pooled_reserves(triangle, LINKS_ONLY, decay, RangeRequest(level, correlation)).deliver()
 
 
 @Model(
@@ -122,7 +147,12 @@ def credible_benktander(
     >>> reserving.credible_benktander(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
-    return pooled_reserves(Triangle(credible_benktander, locals()))
+    columns = TriangleColumns(cumulative, origin, development, loss, by, peer, volume=volume)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    judgement = Judgement(tail, diagonals, exclude, selected)
+    triangle = Triangle(credible_benktander, data, columns, timing, handling, judgement)
+    return pooled_reserves(triangle, LINKS_ONLY, decay, RangeRequest(level, correlation)).deliver()
 
 
 @Model(
@@ -173,7 +203,13 @@ def case_development(
     >>> reserving.case_development(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
-    return pooled_reserves(Triangle(case_development, locals()))
+    columns = TriangleColumns(cumulative, origin, development, loss, by, peer, incurred=incurred)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    judgement = Judgement(tail, diagonals, exclude, selected)
+    triangle = Triangle(case_development, data, columns, timing, handling, judgement)
+    mix = CASE_ONLY if triangle.has_incurred else LINKS_ONLY
+    return pooled_reserves(triangle, mix, decay, RangeRequest(level, correlation)).deliver()
 
 
 @Model(
@@ -225,4 +261,26 @@ def blend(
     >>> reserving.blend(rows, cumulative=True, peer="company", loss="paid", incurred="incurred").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
-    return pooled_reserves(Triangle(blend, locals()))
+    columns = TriangleColumns(cumulative, origin, development, loss, by, peer, volume=volume, incurred=incurred)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    judgement = Judgement(tail, diagonals, exclude, selected)
+    triangle = Triangle(blend, data, columns, timing, handling, judgement)
+    return pooled_reserves(triangle, _blended(triangle), decay, RangeRequest(level, correlation)).deliver()
+
+
+def _blended(triangle: Triangle) -> Mix:
+    """Mostly case development. Where an origin has only one of the two reserves, it takes that one with a note."""
+    method = "credible Benktander" if triangle.has_volume else "credible chain ladder"
+    if not triangle.has_incurred:
+        return replace(LINKS_ONLY, notes=[NO_INCURRED.expression(method=method)])
+    has_few_peers = col("pool_size") < _FEWEST_PEERS
+    is_open = (col("future_cells") > 0) | (TAIL != 1)
+    only_one = first_of((has_few_peers | BY_CASE.is_null(), lit(0.0)), (BY_LINKS.is_null(), lit(1.0)))
+    note = first_of(
+        (has_few_peers, FEW_PEERS.expression(fewest=_FEWEST_PEERS, method=method)),
+        (is_open & BY_CASE.is_null() & ~BY_LINKS.is_null(), NO_CASE_RESERVE.expression(method=method)),
+        (is_open & BY_LINKS.is_null() & ~BY_CASE.is_null(), NO_RESERVE_BY_LINKS.expression(method=method)),
+        (lit(not triangle.has_volume), NO_VOLUME.expression()),
+    )
+    return Mix(only_one.fill_null(_CASE_WEIGHT), [note])

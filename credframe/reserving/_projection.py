@@ -1,108 +1,138 @@
-"""From each origin's `scale` to what the caller asked for: reserves, the completed triangle, or payments."""
+"""From each origin's `scale` to its reserve, and to the cells of the completed triangle."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
 from credframe._arguments import Frame
 from credframe.algebra.formulas import first_of
-from credframe.declarations.columns import Column
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
-from credframe.notes.phrases import joined, message_if
-from credframe.reserving._clock import LENGTH, NUMBERED, STEP
-from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import joined
+from credframe.reserving._columns import INSURED, LATEST, REMAINING, RESERVE, SHARE, TAIL
+from credframe.reserving._pattern import Pattern
 from credframe.reserving._ranges import with_range
-from credframe.reserving._shape import LAG, PAST
-from credframe.reserving._triangle import INCREMENT, Triangle
+from credframe.reserving._survey.columns import END_MONTH, INCREMENT, LAG, NUMBERED, ORIGIN_MONTHS, PAST, STEP, TO_DATE
+from credframe.reserving._survey.triangle import Triangle
 
-BY_ORIGIN = (
-    Column("latest", "The losses so far.", rank=5),
-    Column("z", "The credibility of the origin's own losses.", rank=1),
-    Column("reserve", "The losses still to come.", rank=0),
-    Column("ultimate", "The two together.", rank=4),
-    Column(
-        "tail",
-        'With tail="fitted": the factor for development beyond the last lag.',
-        parameter=True,
-        optional=True,
-        late=True,
-    ),
-)
-DEVELOPED_SHARE = Column("developed", "The share of the ultimate that is expected by now.")
-ORIGIN_VOLUME = Column("volume", "The origin's premium or exposure.")
-LOSS_RATIO = Column("loss_ratio", "The expected ultimate loss for each unit of volume.", parameter=True)
-ON_VOLUME = (*BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME, LOSS_RATIO)
-_RESERVE, _SCALE, _TAIL = col("reserve"), col("scale"), col("tail")
+NO_RESERVE = Note(Kind.LEFT_OUT, "No reserve: {reason}.")
+
+_SCALE = col("scale")
+_IS_TAIL = col("tail")
+
+
+class Reason(NamedTuple):
+    """Why an origin may have no reserve."""
+
+    condition: Expr
+    words: Expr
+
+
+def no_volume(triangle: Triangle) -> Reason:
+    """The reason of an origin without a positive volume."""
+    return Reason(~INSURED.fill_null(False), lit(f"its {triangle.names['volume']!r} is missing, zero or negative"))
 
 
 @dataclass(frozen=True)
 class Projection:
+    """A method's reserves, with what they were made from."""
+
     triangle: Triangle
     pattern: Pattern
     origins: Table
     """With `reserve`, `ultimate`, `note` and any range."""
 
+    def deliver(self) -> Frame:  # type: ignore[type-var]
+        """The method's result, or the view of it that the caller asked for."""
+        triangle = self.triangle
+        if triangle.view is None:
+            return triangle.deliver(self.origins, late=fitted_tail_column(triangle))
+        result: Frame = triangle.view.show(self)
+        return result
+
     def cells(self) -> Table:
-        return _cells(self.triangle, beside(self.origins, self.pattern.cells), self.origins)
+        """The grid with its projections, and one more row an origin for any tail."""
+        return _completed(self.triangle, self._projected_cells())
+
+    def _projected_cells(self) -> Table:
+        triangle = self.triangle
+        keys = triangle.keys
+        cells = beside(self.origins, self.pattern.cells)
+        cells = cells.join(beside(cells, triangle.segments), triangle.segment, "shared_note", how="left")
+        cells = cells.join(self.origins, keys, "scale", "reserve", "latest", "tail_share", "note")
+        future_payment = when(~RESERVE.is_null()).then(_SCALE * SHARE)
+        projected_to_date = LATEST + col("projected").cum_sum().over(keys, order_by="lag_number")
+        return cells.derive(
+            "projected_cells",
+            payment=when(PAST).then(INCREMENT).otherwise(future_payment),
+            projected=when(~PAST).then("payment").fill_null(0),
+            running=when(PAST).then(TO_DATE).otherwise(projected_to_date),
+            is_last=LAG.shift(-1).over(keys, order_by="lag_number").is_null(),
+        )
+
+
+def project(triangle: Triangle, pattern: Pattern, origins: Table, *, if_no_scale: str) -> Projection:
+    """Reserve each origin's `scale` times its remaining share. `if_no_scale` is the method's reason for having none."""
+    reasons = []
+    if triangle.has_volume:
+        reasons.append(no_volume(triangle))
+        origins = origins.derive("insured_origins", scale=when(INSURED).then(_SCALE))
+    reasons.append(Reason(REMAINING.is_null(), lit("the development pattern cannot be estimated from these losses")))
+    return project_with_reasons(triangle, pattern, origins, reasons, if_no_scale)
+
+
+def project_with_reasons(
+    triangle: Triangle, pattern: Pattern, origins: Table, reasons: list[Reason], last_reason: str
+) -> Projection:
+    """As `project`, for a method that has all its own reasons for a missing reserve."""
+    no_cells = Reason(col("lags") == 0, lit("the triangle has no cells"))
+    reason = first_of(no_cells, *reasons).fill_null(last_reason)
+    assumed_tail = 1.0 if triangle.tail is None else triangle.tail
+    has_run_off = (col("future_cells") == 0) & (TAIL.fill_null(assumed_tail) == 1)
+    origins = origins.derive(
+        "reserves",
+        reserve=when(has_run_off).then(0.0).otherwise(_SCALE * REMAINING),
+        ultimate=LATEST + RESERVE,
+        note=joined(NO_RESERVE.where(RESERVE.is_null(), reason=reason), col("note")),
+    )
+    if pattern.errors is not None:
+        origins = with_range(origins, pattern.errors, triangle.keys)
+    return Projection(triangle, pattern, origins)
+
+
+def fitted_tail_column(triangle: Triangle) -> dict[str, str]:
+    """{our name: the result's}. A result shows the tail only if it was fitted."""
+    return {"tail_factor": "tail"} if triangle.tail is None else {}
 
 
 def beside(origins: Table, table: Table) -> Table:
-    """In memory, if an iteration has brought the origins there."""
-    return (
-        PolarsTable(table.collect())
-        if isinstance(origins, PolarsTable) and not isinstance(table, PolarsTable)
-        else table
-    )
+    """The table, in memory if an iteration has brought the origins there."""
+    if isinstance(origins, PolarsTable) and not isinstance(table, PolarsTable):
+        return PolarsTable(table.collect())
+    return table
 
 
-def project(  # type: ignore[type-var]
-    triangle: Triangle, pattern: Pattern, origins: Table, *, otherwise: str | Expr, on_volume: bool = True
-) -> Frame:
-    """`origins` has `scale`, `z` and the method's own columns. `otherwise` is its reason for having no scale."""
-    reasons = [(col("lags") == 0, "the triangle has no cells")]
-    if on_volume and "volume" in triangle.attributes:
-        reasons.append((~INSURED.fill_null(False), f"its {triangle.names['volume']!r} is missing, zero or negative"))
-        origins = origins.derive("insured_origins", scale=when(INSURED).then(_SCALE))
-    reasons += [(REMAINING.is_null(), "the development pattern cannot be estimated from these losses")] * on_volume
-    reason = first_of(*((condition, lit(words)) for condition, words in reasons)).fill_null(otherwise)
-    closed = (col("future_cells") == 0) & (col("tail_factor").fill_null(triangle.tail or 1.0) == 1)
-    origins = origins.derive(
-        "reserves",
-        reserve=when(closed).then(0.0).otherwise(_SCALE * REMAINING),
-        ultimate=LATEST + _RESERVE,
-        note=joined(message_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
-    )
-    if pattern.errors is not None:
-        origins = with_range(origins, pattern.errors.by(triangle.keys), triangle.keys, triangle.call["level"])
-    if triangle.view is None:
-        return triangle.deliver(origins, late={"tail_factor": "tail"} if triangle.tail is None else {})
-    result: Frame = triangle.view.show(Projection(triangle, pattern, origins))
-    return result
-
-
-def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
-    """The grid with its projections, and one more row an origin for any tail."""
-    keys = triangle.keys
-    grid = grid.join(beside(grid, triangle.segments), triangle.segment, "shared_note", how="left")
-    cells = grid.join(origins, keys, "scale", "reserve", "latest", "tail_share", "note").derive(
-        "projected_cells",
-        payment=when(PAST).then(INCREMENT).otherwise(when(~_RESERVE.is_null()).then(_SCALE * SHARE)),
-        projected=when(~PAST).then("payment").fill_null(0),
-        running=when(PAST)
-        .then("to_date")
-        .otherwise(LATEST + col("projected").cum_sum().over(keys, order_by="lag_number")),
-        is_last=LAG.shift(-1).over(keys, order_by="lag_number").is_null(),
-    )
-    kinds = cells.adopt("row_kinds", pl.DataFrame({"tail": [False, True][: 1 + (triangle.tail != 1)]}))
-    dated, end = when(~_TAIL).then, col("end_month")
-    return cells.join(kinds, []).where(~_TAIL | col("is_last")).select(
+def _completed(triangle: Triangle, cells: Table) -> Table:
+    """An origin's last cell is repeated for its tail, which has no development and no date."""
+    is_tail = [False] if triangle.tail == 1 else [False, True]
+    row_kinds = cells.adopt("row_kinds", pl.DataFrame({"tail": is_tail}))
+    rows = cells.join(row_kinds, []).where(~_IS_TAIL | col("is_last"))
+    unless_tail = when(~_IS_TAIL).then
+    is_yearly = (STEP == 12) & (ORIGIN_MONTHS == 12)
+    has_amount = PAST | ~col("payment").is_null()
+    return rows.select(
         "completed",
-        *keys, "tail", "note", "shared_note", "lag_number",
-        development=dated(triangle.clock.development(LAG)).cast(int),
-        calendar_year=dated(end // 12),
-        calendar_month=dated(end % 12 + 1).cast(int),
-        observed=PAST & ~_TAIL,
-        odd_years=(STEP == 12) & (LENGTH == 12) & (end % 12 != 11) & ~NUMBERED & ~col("opens_period"),
-        incremental=when(_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
-        cumulative=first_of((_TAIL, LATEST + _RESERVE), (PAST | ~col("payment").is_null(), col("running"))),
-    )  # fmt: skip
+        *triangle.keys,
+        "tail",
+        "note",
+        "shared_note",
+        "lag_number",
+        development=unless_tail(triangle.clock.development(LAG)).cast(int),
+        calendar_year=unless_tail(END_MONTH // 12),
+        calendar_month=unless_tail(END_MONTH % 12 + 1).cast(int),
+        observed=PAST & ~_IS_TAIL,
+        odd_years=is_yearly & (END_MONTH % 12 != 11) & ~NUMBERED & ~col("opens_period"),
+        incremental=when(_IS_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
+        cumulative=first_of((_IS_TAIL, LATEST + RESERVE), (has_amount, col("running"))),
+    )

@@ -5,110 +5,154 @@ from dataclasses import dataclass
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe.algebra.formulas import count_if
-from credframe.declarations.columns import Column
-from credframe.engines import Expr, Table, col, lit, when
-from credframe.notes.phrases import joined, message_if
-from credframe.reserving._links import LINK, product_of
-from credframe.reserving._shape import PAST
-from credframe.reserving._triangle import Triangle
+from credframe.algebra.formulas import count_if, divide
+from credframe.engines import Expr, Table, coalesce, col, lit, when
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import joined
+from credframe.reserving._columns import RESERVE
+from credframe.reserving._survey.columns import PAST
+from credframe.reserving._survey.triangle import Triangle
 from credframe.stages.intervals import normal_quantile
 
-RANGE = (
-    Column(
-        "standard_error", "With level=: the reserve's error, bar that of the tail.", rank=2, optional=True, late=True
-    ),
-    Column("lower", "The range's lower end.", rank=2, optional=True, late=True),
-    Column("upper", "The range's upper end.", rank=2, optional=True, late=True),
-)
-MACK = Column(
-    "mack_standard_error", "Mack's own, which takes the steps as independent.", rank=6, optional=True, late=True
-)
-_STEP_ERROR = col("step_mse")
+NO_RANGE = Note(Kind.FALLBACK, "There is no range: too few cells show how losses vary.")
+
+_NOISE = col("noise")
+_LEVER = col("lever")
+_STEP_MSE = col("step_mse")
+
+
+@dataclass(frozen=True)
+class RangeRequest:
+    """The range that a call asks for. With no level, it asks for none."""
+
+    level: float | None = None
+    correlation: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.correlation is None:
+            return
+        if self.level is None:
+            raise CredframeError("correlation= is for a range. Give level= too.")
+        number("correlation", self.correlation, least=0, most=1)
+
+    def correlation_or(self, usual: Expr) -> Expr:
+        """The correlation between the steps' errors."""
+        return usual if self.correlation is None else lit(float(self.correlation))
+
+
+NO_RANGE_WANTED = RangeRequest()
 
 
 @dataclass(frozen=True)
 class Errors:
-    cells: Table
-    """The future cells. Over origins, `noise` and `level_error` add; `lever` and `drift` add before squaring."""
-    mack: bool = False
+    """What each future cell adds to the error of a reserve, and the level of the range that is wanted."""
 
-    def by(self, keys: Sequence[str], origins: Table | None = None, on: Sequence[str] = ()) -> Table:
-        """`standard_error`, for each origin or each triangle. `origins` are those that count."""
-        cells = (
-            self.cells
-            if origins is None
-            else self.cells.join(origins.select("counted_origins", *on, counted=lit(1)), on)
+    cells: Table
+    """Over origins, `noise` and `level_error` add. `lever` and `drift` add before they are squared."""
+    level: float
+    gives_macks_own: bool = False
+
+    def of_origins(self, keys: Sequence[str], origins: Table) -> "Errors":
+        """Only those of these origins."""
+        counted_origins = origins.select("counted_origins", *keys, counted=lit(1))
+        return Errors(self.cells.join(counted_origins, keys), self.level, self.gives_macks_own)
+
+    def by(self, keys: Sequence[str]) -> Table:
+        """`standard_error`, for each origin or each triangle."""
+        sums = self._by_step(keys).group(
+            "error_sums",
+            keys,
+            **self._sums_of_level_terms(),
+            correlation=col("correlation").max(),
+            apart=_STEP_MSE.sum(),
+            together=_STEP_MSE.sqrt().sum(),
+            unknown_steps=count_if(_STEP_MSE.is_null()),
         )
-        extra = [name for name in ("level_error", "drift") if name in cells.columns]
-        if "origin" in keys:
-            steps = cells.derive("step_errors", step_mse=col("noise") + col("lever") * col("lever"))
-        else:
-            whole = count_if((col("noise") + col("lever")).is_null()) == 0
-            steps = cells.group(
-                "step_errors",
-                [*keys, "lag_number"],
-                **{name: col(name).sum() for name in extra},
-                correlation=col("correlation").max(),
-                step_mse=when(whole).then(col("noise").sum() + col("lever").sum() * col("lever").sum()),
-            )
-        sums = steps.group(
-            "error_sums", keys, **{name: col(name).sum() for name in extra}, correlation=col("correlation").max(),
-            apart=_STEP_ERROR.sum(), together=_STEP_ERROR.sqrt().sum(), unknown_steps=count_if(_STEP_ERROR.is_null()),
-        )  # fmt: skip
-        rho, known = col("correlation"), when(col("unknown_steps") == 0).then
-        mse = (1 - rho) * col("apart") + rho * col("together") * col("together")
-        mse = mse + col("level_error") + col("drift") * col("drift") if extra else mse
-        errors = {"standard_error": known(mse).sqrt()} | (
-            {"mack_standard_error": known("apart").sqrt()} if self.mack else {}
-        )
+        correlation = col("correlation")
+        mse = (1 - correlation) * col("apart") + correlation * col("together") * col("together")
+        if self._has_level_terms:
+            mse = mse + col("level_error") + col("drift") * col("drift")
+        if_known = when(col("unknown_steps") == 0).then
+        errors = {"standard_error": if_known(mse).sqrt()}
+        if self.gives_macks_own:
+            errors["mack_standard_error"] = if_known("apart").sqrt()
         return sums.select("errors", *keys, **errors)
 
+    @property
+    def _has_level_terms(self) -> bool:
+        return "level_error" in self.cells.columns
 
-def with_range(table: Table, errors: Table, keys: Sequence[str], level: float) -> Table:
-    """`table` has `reserve`, `future_cells` and `note`."""
-    reserve, error = col("reserve"), col("standard_error")
-    own = [name for name in errors.columns if name not in keys]
-    reach = normal_quantile(level) * error
-    return table.join(errors, keys, how="left" if keys else "inner").derive(
+    def _sums_of_level_terms(self) -> dict[str, Expr]:
+        if not self._has_level_terms:
+            return {}
+        return {"level_error": col("level_error").sum(), "drift": col("drift").sum()}
+
+    def _by_step(self, keys: Sequence[str]) -> Table:
+        if "origin" in keys:
+            return self.cells.derive("step_errors", step_mse=_NOISE + _LEVER * _LEVER)
+        all_are_known = count_if((_NOISE + _LEVER).is_null()) == 0
+        return self.cells.group(
+            "step_errors",
+            [*keys, "lag_number"],
+            **self._sums_of_level_terms(),
+            correlation=col("correlation").max(),
+            step_mse=when(all_are_known).then(_NOISE.sum() + _LEVER.sum() * _LEVER.sum()),
+        )
+
+
+def with_range(reserves: Table, errors: Errors, keys: Sequence[str]) -> Table:
+    """Add the standard error and the range. `reserves` has `reserve`, `future_cells` and `note`, by the keys."""
+    standard_errors = errors.by(keys)
+    settled = {}
+    for name in standard_errors.columns:
+        if name not in keys:
+            unless_run_off = when(col("future_cells") == 0).then(0.0).otherwise(name)
+            settled[name] = when(~RESERVE.is_null()).then(unless_run_off)
+    error = col("standard_error")
+    half_width = normal_quantile(errors.level) * error
+    return reserves.join(standard_errors, keys, how="left" if keys else "inner").derive(
         "ranges",
-        **{
-            name: when(~reserve.is_null()).then(when(col("future_cells") == 0).then(0.0).otherwise(name))
-            for name in own
-        },
-        lower=reserve - reach,
-        upper=reserve + reach,
-        note=joined(
-            col("note"),
-            message_if(error.is_null() & ~reserve.is_null(), "There is no range: too few cells show how losses vary."),
-        ),
+        **settled,
+        lower=RESERVE - half_width,
+        upper=RESERVE + half_width,
+        note=joined(col("note"), NO_RANGE.where(error.is_null() & ~RESERVE.is_null())),
     )
 
 
-def correlation(triangle: Triangle, default: Expr | float) -> Expr:
-    if (given := triangle.call["correlation"]) is None:
-        return default if isinstance(default, Expr) else lit(default)
-    if triangle.call["level"] is None:
-        raise CredframeError("correlation= is for a range. Give level= too.")
-    return lit(number("correlation", given, least=0, most=1))
+def mack_variances(partition: Sequence[str]) -> dict[str, Expr]:
+    """On the steps: `step_noise`, which is Mack's σ², and `step_error`, the variance of the estimated link ratio.
+
+    A step with only one cell extends the last two that had more, by Mack's rule.
+    """
+    cells = col("paid_cells")
+    own = col("own_noise")
+    last = col("last_noise")
+    last_but_one = col("noise_before")
+    squares = col("paid_squares") + col("paid_weight") * (col("paid_own") - col("individual")) ** 2
+    # A step with a variance of its own, and those after it that have none.
+    run = [*partition, "noises"]
+    extended = divide(last * last, last_but_one).clip(most=last).clip(most=last_but_one)
+    losses = col("sum_before")
+    return {
+        "own_noise": when(cells > 1).then(divide(squares, cells - 1)),
+        "noises": when(own.is_null()).then(0).otherwise(1).cum_sum().over(partition, order_by="lag_number"),
+        "last_noise": own.max().over(run),
+        "noise_above": when(~own.is_null()).then(last.shift(1).over(partition, order_by="lag_number")),
+        "noise_before": col("noise_above").max().over(run),
+        "step_noise": coalesce(own, when(last_but_one == 0).then(0.0), extended, last),
+        "step_error": when(losses == 0).then(0.0).otherwise(divide(col("step_noise"), losses.abs())),
+    }
 
 
-def projected(triangle: Triangle) -> dict[str, Expr]:
-    """On the grid with its `link_ratio`: `projected_start`, the losses at the start of each future cell."""
-    latest = when("is_latest").then("to_date").max().over(triangle.keys)
-    growth = product_of("growth", when(PAST).then(1.0).otherwise(LINK), triangle.keys, later=False)
-    return growth | {"projected_start": when(~PAST).then(latest * col("growth"))}
-
-
-def link_errors(triangle: Triangle, cells: Table, rho: Expr, *, mack: bool = False) -> Errors:
-    """`cells` has `projected_start`, and each step's `step_noise`, `step_error` and `later_links`."""
-    start, later = col("projected_start"), col("later_links")
-    terms = cells.where(~PAST & ~start.is_null()).select(
+def link_error_terms(triangle: Triangle, cells: Table, correlation: Expr) -> Table:
+    """The cells for `Errors`, from those with `projected_start`, `step_noise`, `step_error` and `later_links`."""
+    start = col("projected_start")
+    later_links = col("later_links")
+    return cells.where(~PAST & ~start.is_null()).select(
         "error_terms",
         *triangle.keys,
         "lag_number",
-        noise=later * later * col("step_noise") * start.abs(),
-        lever=later * col("step_error").sqrt() * start,
-        correlation=rho,
+        noise=later_links * later_links * col("step_noise") * start.abs(),
+        lever=later_links * col("step_error").sqrt() * start,
+        correlation=correlation,
     )
-    return Errors(terms, mack)

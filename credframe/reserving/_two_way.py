@@ -10,9 +10,8 @@ from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
 from credframe.keys.terms import parse_terms
-from credframe.notes.phrases import joined, message_if
-from credframe.reserving._clock import DevelopmentUnit, OriginUnit
-from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import joined
 from credframe.reserving._exhibits import (
     RESERVE_CHARTS,
     latest_diagonal,
@@ -20,14 +19,33 @@ from credframe.reserving._exhibits import (
     total_reserve,
     ultimate_check,
 )
-from credframe.reserving._judgement import Exclusions, Selections, Tail
-from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
+from credframe.reserving._levels import BY_LEVEL, LEVELS, NO_LEVEL, credible_levels, observations, with_scale_and_mse
+from credframe.reserving._loss_ratios import PatternName, loss_ratio_pattern
+from credframe.reserving._pattern import Pattern
 from credframe.reserving._projection import project
-from credframe.reserving._triangle import Triangle
+from credframe.reserving._survey.arguments import (
+    DevelopmentUnit,
+    Exclusions,
+    Judgement,
+    OriginUnit,
+    Selections,
+    Tail,
+    Timing,
+    TriangleColumns,
+)
+from credframe.reserving._survey.columns import END_MONTH
+from credframe.reserving._survey.triangle import Triangle
+from credframe.stages.arguments import RowHandling
 from credframe.stages.given import GivenParameters
 
+NO_CALENDAR_EFFECTS = Note(Kind.FALLBACK, "Calendar effects cannot be estimated here, so this is de_vylder_mack.")
+
 _FACTORS = {"origin": "origin", "end_month": "calendar"}
-_KNOWN = GivenParameters({"collective": 1.0})
+_AROUND_THE_PATTERN = GivenParameters({"collective": 1.0})
+_POWER = 1
+"""A cell's variance grows with its expected loss, as in `de_vylder_mack`."""
+_UNSEEN_MONTH = -1
+_ESTIMATES = ("level", "level_mse", "z", "within_variance", "between_variance", "calendar_variance", "level_note")
 
 
 @Model(
@@ -70,42 +88,52 @@ def two_way(
     >>> reserving.two_way(simulate.triangles(calendar_variance=0.01), cumulative=False)["calendar_variance"][0] > 0
     True
     """
-    triangle = Triangle(two_way, locals())
-    expected = loss_ratios(triangle, pattern)
-    expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()), expected.links)
-    solved = col("two_way_within_variance") > 0
-    fallback = message_if(
-        ~solved.fill_null(False), "Calendar effects cannot be estimated here, so this is de_vylder_mack."
-    )
-    chosen = ["level", "level_mse", "z", "within_variance", "between_variance", "calendar_variance", "level_note"]
-    origins = levels(triangle, expected, 1, _KNOWN).join(_effects(triangle, expected), triangle.keys).derive(
-        "chosen",
-        **{name: when(solved).then(f"two_way_{name}").otherwise(name) for name in chosen},
-        note=joined(col("note"), fallback),
-    )  # fmt: skip
-    return project(triangle, expected, with_reserve_error(origins, 1), otherwise=NO_LEVEL)
+    columns = TriangleColumns(cumulative, origin, development, loss, by, volume=volume)
+    timing = Timing(valuation, development_unit, origin_unit)
+    handling = RowHandling(duplicates, invalid)
+    triangle = Triangle(two_way, data, columns, timing, handling, Judgement(tail, diagonals, exclude, selected))
+
+    expected = _in_memory(loss_ratio_pattern(triangle, pattern))
+    one_way_levels = credible_levels(triangle, expected, _POWER, _AROUND_THE_PATTERN)
+    origins = _two_way_where_solved(one_way_levels.join(_two_way_levels(triangle, expected), triangle.keys))
+    return project(triangle, expected, with_scale_and_mse(origins, _POWER), if_no_scale=NO_LEVEL).deliver()
 
 
-def _effects(triangle: Triangle, pattern: Pattern) -> Table:
-    """An origin's level is its premium in a calendar period that nobody has seen yet."""
-    keys, terms = triangle.keys, parse_terms("additive", _FACTORS)
-    seen = (
-        observations(pattern, 1).select("cells", *keys, "end_month", "weight", "ratio").collect().drop_nulls("weight")
-    )
-    unseen = pattern.origins.collect().select(*keys, end_month=-1, weight=0.0, ratio=None)
-    cells = pl.concat([seen, unseen], how="vertical_relaxed").rename({"ratio": "individual"})
-    cells = cells.with_columns(periods=(pl.col("weight") > 0).cast(pl.Int64), within_squares=0.0)
-    priced = price_cells(cells, triangle.segment, list(_FACTORS), terms, _KNOWN).where(col("end_month") == -1)
-    between, calendar = (col(term.variance) for term in terms)
-    error = (col("mse") - calendar).clip(least=0)
-    return priced.select(
+def _in_memory(pattern: Pattern) -> Pattern:
+    return Pattern(PolarsTable(pattern.cells.collect()), PolarsTable(pattern.origins.collect()), pattern.links)
+
+
+def _two_way_where_solved(origins: Table) -> Table:
+    is_solved = col("two_way_within_variance") > 0
+    chosen = {name: when(is_solved).then(f"two_way_{name}").otherwise(name) for name in _ESTIMATES}
+    note = joined(col("note"), NO_CALENDAR_EFFECTS.where(~is_solved.fill_null(False)))
+    return origins.derive("chosen", **chosen, note=note)
+
+
+def _cells_to_price(triangle: Triangle, pattern: Pattern) -> pl.DataFrame:
+    """The past cells, and one more for each origin in a calendar period that nobody has seen yet."""
+    keys = triangle.keys
+    seen = observations(pattern, _POWER).select("cells", *keys, "end_month", "weight", "ratio").collect()
+    unseen = pattern.origins.collect().select(*keys, end_month=_UNSEEN_MONTH, weight=0.0, ratio=None)
+    cells = pl.concat([seen.drop_nulls("weight"), unseen], how="vertical_relaxed").rename({"ratio": "individual"})
+    return cells.with_columns(periods=(pl.col("weight") > 0).cast(pl.Int64), within_squares=0.0)
+
+
+def _two_way_levels(triangle: Triangle, pattern: Pattern) -> Table:
+    """An origin's level is its premium in the unseen calendar period."""
+    terms = parse_terms("additive", _FACTORS)
+    cells = _cells_to_price(triangle, pattern)
+    priced = price_cells(cells, triangle.segment, list(_FACTORS), terms, _AROUND_THE_PATTERN)
+    between_variance, calendar_variance = (col(term.variance) for term in terms)
+    level_mse = (col("mse") - calendar_variance).clip(least=0)
+    return priced.where(END_MONTH == _UNSEEN_MONTH).select(
         "two_way",
-        *keys,
+        *triangle.keys,
         two_way_level=col("premium"),
-        two_way_level_mse=error,
-        two_way_z=(1 - divide(error, between)).fill_null(0).clip(0, 1),
+        two_way_level_mse=level_mse,
+        two_way_z=(1 - divide(level_mse, between_variance)).fill_null(0).clip(0, 1),
         two_way_within_variance=when(col("shortage").is_null()).then("within_variance"),
-        two_way_between_variance=between,
-        two_way_calendar_variance=calendar,
+        two_way_between_variance=between_variance,
+        two_way_calendar_variance=calendar_variance,
         two_way_level_note=col("note"),
     )

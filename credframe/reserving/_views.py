@@ -9,9 +9,11 @@ from credframe.algebra.formulas import count_if, first_of
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart, Result
-from credframe.declarations.model import Model, UsualModels, declaration_of
-from credframe.engines import ROWS, col, lit, when
-from credframe.notes.phrases import counted, joined, message_if
+from credframe.declarations.model import Model, UsualModels, declaration_of, model_of
+from credframe.engines import ROWS, Expr, Table, col, lit, when
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import counted, joined
+from credframe.reserving._columns import BY_ORIGIN, IS_STEP, LATEST, LINK, MACK, RANGE, RESERVE, TAIL
 from credframe.reserving._exhibits import (
     DEFAULT_LEVEL,
     LEAVES_OUT_ORIGINS,
@@ -19,31 +21,29 @@ from credframe.reserving._exhibits import (
     total_with_range,
     ultimate_check,
 )
-from credframe.reserving._links import IS_STEP, LINK
-from credframe.reserving._projection import BY_ORIGIN, Projection
-from credframe.reserving._ranges import MACK, RANGE, with_range
-from credframe.reserving._triangle import Triangle, View
+from credframe.reserving._projection import Projection, fitted_tail_column
+from credframe.reserving._ranges import with_range
+from credframe.reserving._survey.arguments import Judgement, Timing, TriangleColumns
+from credframe.reserving._survey.summary import times_in_words
+from credframe.reserving._survey.triangle import Triangle, View
+from credframe.stages.arguments import RowHandling
+
+FURTHER_NOTES = Note(Kind.DOUBT, "The origins have further notes.")
+SOME_WITHOUT_RANGE = Note(Kind.FALLBACK, "Not every origin has a range of its own.")
+NO_LINK_RATIO = Note(Kind.FALLBACK, "Losses rise from zero, so there is no ratio.")
+NOT_CALENDAR_YEARS = Note(Kind.JUDGEMENT, "These years end in {month}.")
 
 _MONTHS = "January February March April May June July August September October November December"
 _CALENDAR = (
     Column("calendar_year", "The year in which the cell ends.", "time"),
     Column("calendar_month", "Its month.", "time"),
 )
+_LEFT_OUT_NOTE = LEAVES_OUT_ORIGINS.where(col("unknown") > 0, origins=counted("unknown", "origin", "origins"))
 
 
 def methods() -> dict[str, Model]:
     """The reserving methods, as against the views of them."""
-    return {name: model for name, model in catalogue.models("reserving").items() if BY_ORIGIN[1] in model.columns}
-
-
-def _has_several_rows(result: Result) -> bool:
-    return result.table.height > 1
-
-
-def project_with(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -> Any:
-    if declaration_of(model) not in methods().values():
-        raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
-    return model(view, **arguments)
+    return {name: model for name, model in catalogue.models("reserving").items() if model.is_reserving_method}
 
 
 def _usual_method(given: Collection[str]) -> list[str]:
@@ -51,6 +51,26 @@ def _usual_method(given: Collection[str]) -> list[str]:
 
 
 _USUAL_METHOD = UsualModels(_usual_method, "blend with --peer, else chain-ladder")
+
+
+def project_with(view: View, model: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+    """Run a method, and give what the view makes of its projection."""
+    if declaration_of(model) not in methods().values():
+        raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
+    return model(view, **arguments)
+
+
+def clock_line(data: Any, model: Model, arguments: Mapping[str, Any]) -> str:
+    """How a call of this method reads the triangle's times. It runs the survey, and not the method."""
+    values = model.defaults | dict(arguments)
+    roles = model.roles(values)
+    further_columns = {name: values.get(name) for name in ("peer", "volume", "incurred") if name in roles}
+    columns = TriangleColumns(
+        values["cumulative"], values["origin"], values["development"], values["loss"], values["by"], **further_columns
+    )
+    timing = Timing(values["valuation"], values["development_unit"], values["origin_unit"])
+    handling = RowHandling(values["duplicates"], values["invalid"])
+    return times_in_words(Triangle(model.function, data, columns, timing, handling, Judgement(values["tail"])))
 
 
 @Model(
@@ -80,6 +100,17 @@ def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any)
     return result
 
 
+def _completed(projection: Projection) -> Any:
+    triangle = projection.triangle
+    development = "age_in_months" if triangle.clock.has_valuation_dates else triangle.names["period"]
+    return triangle.deliver(
+        projection.cells(),
+        keys=[*triangle.keys, "tail", "development"],
+        renamed={"development": development},
+        model=model_of(completed_triangle),
+    )
+
+
 @Model(
     title="Future payments",
     columns=[Column("payment", "What is expected to be paid in the period.")],
@@ -98,6 +129,34 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
     """
     result: Frame = project_with(View(data, _payments), model, arguments)
     return result
+
+
+def _payments(projection: Projection) -> Any:
+    triangle = projection.triangle
+    keys = [*triangle.segment, "tail", "calendar_year", "calendar_month"]
+    amount = col("incremental")
+    future_cells = projection.cells().where(~col("observed"))
+    sums = future_cells.group(
+        "payment_sums",
+        keys,
+        total=amount.sum(),
+        origins=amount.count(),
+        unknown=count_if(amount.is_null()),
+        odd_years=count_if("odd_years"),
+        own_note=col("shared_note").max(),
+    )
+    month_names = [(col("calendar_month") == month, lit(name)) for month, name in enumerate(_MONTHS.split(), 1)]
+    year_end_note = NOT_CALENDAR_YEARS.where(col("odd_years") > 0, month=first_of(*month_names))
+    payments = sums.derive(
+        "future_payments",
+        payment=when(col("origins") > 0).then("total"),
+        note=joined(col("own_note"), _LEFT_OUT_NOTE, year_end_note),
+    )
+    return triangle.deliver(payments, keys=keys, model=model_of(future_payments))
+
+
+def _has_several_rows(result: Result) -> bool:
+    return result.table.height > 1
 
 
 @Model(
@@ -129,9 +188,60 @@ def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     >>> reserving.totals(pl.read_csv("examples/triangle.csv"), reserving.chain_ladder, cumulative=True).columns[:7]
     ['latest', 'reserve', 'ultimate', 'note', 'standard_error', 'lower', 'upper']
     """
-    ranged = callable(model) and "level" in keywords(model) and "level" not in getattr(model, "keywords", {})
-    result: Frame = project_with(View(data, _totals), model, ({"level": DEFAULT_LEVEL} if ranged else {}) | arguments)
+    if _has_open_level(model):
+        arguments = {"level": DEFAULT_LEVEL} | arguments
+    result: Frame = project_with(View(data, _totals), model, arguments)
     return result
+
+
+def _has_open_level(model: Callable[..., Any]) -> bool:
+    """Whether the method gives ranges, and no `functools.partial` has set their level."""
+    return callable(model) and "level" in keywords(model) and "level" not in getattr(model, "keywords", {})
+
+
+def _totals(projection: Projection) -> Any:
+    triangle = projection.triangle
+    table = _total_sums(projection).derive(
+        "totals", reserve=when(col("origins") > 0).then(RESERVE), ultimate=LATEST + RESERVE, note=_note_on_total()
+    )
+    errors = projection.pattern.errors
+    if errors is not None:
+        reserved_origins = projection.origins.where(~RESERVE.is_null())
+        table = with_range(table, errors.of_origins(triangle.keys, reserved_origins), triangle.segment)
+    return triangle.deliver(table, keys=triangle.segment, late=fitted_tail_column(triangle), model=model_of(totals))
+
+
+def _total_sums(projection: Projection) -> Table:
+    has_reserve = ~RESERVE.is_null()
+    note = when(has_reserve).then("note")
+    without_range = ROWS * 0
+    if projection.pattern.errors is not None:
+        without_range = count_if(has_reserve & col("standard_error").is_null())
+    return projection.origins.group(
+        "total_sums",
+        projection.triangle.segment,
+        latest=LATEST.sum(),
+        reserve=RESERVE.sum(),
+        origins=RESERVE.count(),
+        unknown=count_if(RESERVE.is_null()),
+        future_cells=when(has_reserve).then("future_cells").sum(),
+        unranged=without_range,
+        first_note=note.min(),
+        last_note=note.max(),
+        tail_factor=TAIL.max(),
+    )
+
+
+def _note_on_total() -> Expr:
+    """A total has room for the note of one origin, and says so if the others differ."""
+    first_note = col("first_note")
+    some_lack_a_range = (col("unranged") > 0) & (col("unranged") < col("origins"))
+    return joined(
+        _LEFT_OUT_NOTE,
+        first_note,
+        FURTHER_NOTES.where(col("last_note") != first_note),
+        SOME_WITHOUT_RANGE.where(some_lack_a_range),
+    )
 
 
 @Model(
@@ -163,104 +273,18 @@ def link_ratios(data: Frame, model: Callable[..., Any], **arguments: Any) -> Fra
     return result
 
 
-def _totals(projection: Projection) -> Any:
-    triangle, origins, errors, reserve = (
-        projection.triangle,
-        projection.origins,
-        projection.pattern.errors,
-        col("reserve"),
-    )
-    segment, known, noted = triangle.segment, when(col("origins") > 0).then, when(~reserve.is_null()).then("note")
-    sums = origins.group(
-        "total_sums",
-        segment,
-        latest=col("latest").sum(),
-        reserve=reserve.sum(),
-        origins=reserve.count(),
-        unknown=count_if(reserve.is_null()),
-        future_cells=when(~reserve.is_null()).then("future_cells").sum(),
-        unranged=count_if(~reserve.is_null() & col("standard_error").is_null()) if errors else ROWS * 0,
-        first_note=noted.min(),
-        last_note=noted.max(),
-        tail_factor=col("tail_factor").max(),
-    )
-    first, last = col("first_note"), col("last_note")
-    table = sums.derive(
-        "totals",
-        reserve=known(reserve),
-        ultimate=col("latest") + reserve,
-        note=joined(
-            LEAVES_OUT_ORIGINS.where(col("unknown") > 0, origins=counted("unknown", "origin", "origins")),
-            first,
-            message_if(last != first, "The origins have further notes."),
-            message_if(
-                (col("unranged") > 0) & (col("unranged") < col("origins")), "Not every origin has a range of its own."
-            ),
-        ),
-    )
-    if errors:
-        table = with_range(
-            table, errors.by(segment, origins.where(~reserve.is_null()), triangle.keys), segment, triangle.call["level"]
-        )
-    late = {"tail_factor": "tail"} if triangle.tail is None else {}
-    return triangle.deliver(table, keys=segment, late=late, model=declaration_of(totals))
-
-
 def _links(projection: Projection) -> Any:
-    triangle, steps = projection.triangle, projection.pattern.links
+    triangle = projection.triangle
+    steps = projection.pattern.links
     if steps is None:
         raise CredframeError(f"{triangle.model.name} has no link ratios here: it works from incremental loss ratios.")
-    said = " ".join(triangle.judgement.notes)
-    table = (
-        steps.checked_by(triangle.segments)
-        .where(IS_STEP)
-        .derive(
-            "link_ratios",
-            development=col("step_from").cast(int),
-            to_ultimate=LINK * col("later_links"),
-            note=joined(
-                *[lit(said)] * bool(said),
-                col("link_note"),
-                col("tail_note"),
-                message_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
-            ),
-        )
+    notes = [lit(note) for note in triangle.judgement.notes]
+    notes += [col("link_note"), col("tail_note"), NO_LINK_RATIO.where(LINK.is_null())]
+    steps = steps.checked_by(triangle.segments).where(IS_STEP)
+    table = steps.derive(
+        "link_ratios",
+        development=col("step_from").cast(int),
+        to_ultimate=LINK * col("later_links"),
+        note=joined(*notes),
     )
-    return triangle.deliver(table, keys=[*triangle.segment, "development"], model=declaration_of(link_ratios))
-
-
-def _completed(projection: Projection) -> Any:
-    triangle, cells = projection.triangle, projection.cells()
-    development = "age_in_months" if triangle.clock.valued else triangle.names["period"]
-    keys, model = [*triangle.keys, "tail", "development"], declaration_of(completed_triangle)
-    return triangle.deliver(cells, keys=keys, renamed={"development": development}, model=model)
-
-
-def _payments(projection: Projection) -> Any:
-    triangle, cells = projection.triangle, projection.cells()
-    calendar, amount = ["tail", "calendar_year", "calendar_month"], col("incremental")
-    sums = cells.where(~col("observed")).group(
-        "payment_sums",
-        [*triangle.segment, *calendar],
-        total=amount.sum(),
-        origins=amount.count(),
-        unknown=count_if(amount.is_null()),
-        odd_years=count_if("odd_years"),
-        own_note=col("shared_note").max(),
-    )
-    month = first_of(*((col("calendar_month") == number, lit(name)) for number, name in enumerate(_MONTHS.split(), 1)))
-    payments = sums.derive(
-        "future_payments",
-        payment=when(col("origins") > 0).then("total"),
-        note=joined(
-            col("own_note"),
-            LEAVES_OUT_ORIGINS.where(col("unknown") > 0, origins=counted("unknown", "origin", "origins")),
-            message_if(col("odd_years") > 0, "These years end in ", month, "."),
-        ),
-    )
-    return triangle.deliver(payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))
-
-
-def clock_line(data: Any, model: Model, arguments: Mapping[str, Any]) -> str:
-    defaults = {name: each.default for name, each in keywords(model.function).items()}
-    return Triangle(model.function, defaults | dict(arguments) | {"data": data}).summary()
+    return triangle.deliver(table, keys=[*triangle.segment, "development"], model=model_of(link_ratios))

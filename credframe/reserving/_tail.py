@@ -1,0 +1,59 @@
+"""The factor for development beyond the last lag: as given, or fitted to the link ratios' decay."""
+
+import polars as pl
+
+from credframe.algebra.formulas import count_if, divide, first_of
+from credframe.engines import Table, col, cov, lit, when
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import NO_NOTE, figure
+from credframe.reserving._columns import IS_STEP, LINK, TAIL
+from credframe.reserving._survey.columns import LAG
+from credframe.reserving._survey.triangle import Triangle
+
+NO_FITTED_TAIL = Note(Kind.FALLBACK, "The tail is taken as 1: the link ratios above 1 are too few, or do not fall.")
+LONG_FITTED_TAIL = Note(Kind.DOUBT, "The fitted tail is {tail}, which is a lot to rest on a fitted line.")
+
+_STEPS_AHEAD = 100
+_SLOPE = col("decay_slope")
+
+
+def with_tail(triangle: Triangle, steps: Table) -> Table:
+    """Add `tail_factor` and `tail_note` to the steps."""
+    if triangle.tail is not None:
+        return steps.derive("given_tail", tail_factor=lit(triangle.tail), tail_note=NO_NOTE)
+    tails = _extended(triangle, _decay_lines(triangle, steps))
+    note = first_of(
+        (col("falling") == 0, NO_FITTED_TAIL.expression()),
+        (TAIL > 1.25, LONG_FITTED_TAIL.expression(tail=figure("tail_factor"))),
+    )
+    return steps.join(tails.derive("fitted_tails", tail_note=note), triangle.partition, "tail_factor", "tail_note")
+
+
+def _decay_lines(triangle: Triangle, steps: Table) -> Table:
+    """For each triangle, the least-squares line through ln(link ratio - 1) by step."""
+    if_above_one = when(IS_STEP & (LINK > 1.00001)).then
+    step = if_above_one(LAG.cast(float))
+    log_excess = if_above_one(LINK - 1).log()
+    sums = steps.group(
+        "tail_sums",
+        triangle.partition,
+        points=log_excess.count(),
+        mean_step=step.mean(),
+        mean_log=log_excess.mean(),
+        spread=cov(step, step),
+        together=cov(step, log_excess),
+        last_step=LAG.max(),
+    )
+    return sums.derive("tail_lines", decay_slope=when(col("points") > 1).then(divide(col("together"), col("spread"))))
+
+
+def _extended(triangle: Triangle, lines: Table) -> Table:
+    """The product of the link ratios that a falling line gives to the steps after the last."""
+    steps_ahead = lines.adopt("tail_steps", pl.DataFrame({"ahead": range(1, _STEPS_AHEAD + 1)}))
+    falls = _SLOPE < -1e-12
+    log_excess = col("mean_log") + _SLOPE * (col("last_step") + col("ahead") - col("mean_step"))
+    link_ratio = 1 + log_excess.clip(-700, 700).exp()
+    products = lines.join(steps_ahead, []).group(
+        "tail_products", triangle.partition, tail_log=when(falls).then(link_ratio.log()).sum(), falling=count_if(falls)
+    )
+    return products.derive("tail_factors", tail_factor=col("tail_log").clip(most=300).exp())
