@@ -49,7 +49,7 @@ def _credible_link_ratios(triangle: Triangle) -> Table:
     ratios = {"paid": PAID_LINK}
     if triangle.has_incurred:
         ratios |= _CASE_RATIOS
-    credible = {}
+    credible: dict[str, Expr] = {}
     for name in ratios:
         credible |= _credible_ratio(name, pool_step)
 

@@ -33,8 +33,8 @@ def step_sums(triangle: Triangle, ratios: Mapping[str, CellRatio], **further_sum
     clock = triangle.clock
     judgement = triangle.judgement
     cell_columns = {}
-    ratio_sums = {}
-    ratio_moments = {}
+    ratio_sums: dict[str, Expr] = {}
+    ratio_moments: dict[str, Expr] = {}
     for name, (numerator, denominator) in ratios.items():
         weight = col(f"{name}_base")
         cell_columns[f"{name}_base"] = when(col("counts") & (denominator > 0) & ~numerator.is_null()).then(denominator)
