@@ -6,41 +6,62 @@ import polars as pl
 
 from credframe._errors import DataError
 from credframe.calendars import periods as calendar
-from credframe.engines import ROWS, Expr, col, lit, when
+from credframe.engines import ROWS, PolarsTable, Table, col, lit, when
 from credframe.stages.experience import LOSS, WEIGHT, Experience
 
 MOST_PERIODS = 600
+_PERIODS_IN_ONE_PLAN = 20
+
+PERIOD_LENGTH = col("period_months").fill_null(1)
+"""How far apart in time two periods are that follow each other."""
 
 
 @dataclass(frozen=True)
 class Histories:
+    """Each risk's experience, period by period."""
+
     risks: pl.DataFrame
     """With `weight_<n>` and `loss_<n>` for the n-th of `times`."""
     times: list[int]
     periods: pl.DataFrame
-    """Each segment's distinct `time`s, with their `day_number` if dated."""
+    """Each segment's distinct `period`s, with their `time_index` and `day_number`."""
     dated: bool
 
 
 def read_histories(experience: Experience) -> Histories:
-    dtype, segment = experience.type_of("period"), experience.segment
+    dtype = experience.type_of("period")
     dated = calendar.is_dated(dtype)
-    time = calendar.month_index("period", dtype) if dated else when("observed").then("period").cast(int)
-    rows = experience.observations.derive("timed_rows", time_index=time)
-    distinct = rows.where(col("observed")).group("periods", [*segment, "period", "time_index"], row_count=ROWS)
-    day = calendar.day_of_month("period", dtype) if dated else lit(1)
-    periods = distinct.select("times", *segment, "period", "time_index", day_number=day).collect()
-    _check_grid(experience, periods, dated=dated)
+    if dated:
+        time_index = calendar.month_index("period", dtype)
+        day_number = calendar.day_of_month("period", dtype)
+    else:
+        time_index = when("observed").then("period").cast(int)
+        day_number = lit(1)
+    rows = experience.observations.derive("timed_rows", time_index=time_index)
+    keys = [*experience.segment, "period", "time_index"]
+    distinct = rows.where(col("observed")).group("periods", keys, row_count=ROWS)
+    periods = distinct.select("times", *keys, day_number=day_number).collect()
+    _check_periods(experience, periods, dated=dated)
 
-    times, sums = periods["time_index"].unique().sort().to_list(), dict[str, Expr]()
-    for n, moment in enumerate(times):
-        then = when(col("time_index") == moment).then
-        sums |= {f"weight_{n}": then(WEIGHT).sum(), f"loss_{n}": then(LOSS).sum()}
+    times = periods["time_index"].unique().sort().to_list()
+    sums = {}
+    for position, time in enumerate(times):
+        in_period = when(col("time_index") == time)
+        sums[f"weight_{position}"] = in_period.then(WEIGHT).sum()
+        sums[f"loss_{position}"] = in_period.then(LOSS).sum()
     return Histories(experience.risks(rows, **sums).collect(), times, periods, dated)
 
 
-def _check_grid(experience: Experience, periods: pl.DataFrame, *, dated: bool) -> None:
-    name, times = experience.names["period"], periods["time_index"].unique()
+def with_short_plan(risks: Table, position: int) -> Table:
+    """Run the plan after every so many periods, as a deep one costs more to optimise than to run."""
+    if (position + 1) % _PERIODS_IN_ONE_PLAN == 0:
+        return PolarsTable(risks.collect())
+    return risks
+
+
+def _check_periods(experience: Experience, periods: pl.DataFrame, *, dated: bool) -> None:
+    name = experience.names["period"]
+    times = periods["time_index"].unique()
     if len(times) > MOST_PERIODS:
         raise DataError(
             f"Column {name!r} has {len(times):,} periods, and the limit is {MOST_PERIODS}. Use longer ones."
@@ -51,6 +72,12 @@ def _check_grid(experience: Experience, periods: pl.DataFrame, *, dated: bool) -
             f"Column {name!r} has several dates in one month, such as {crowded['period'].min()!s}. Periods must be "
             "years, quarters or months; number any others 1, 2, 3."
         )
-    years, parts = times // 100, times % 100
-    if not dated and years.n_unique() > 1 and years.is_between(1900, 2200).all() and parts.is_between(1, 12).all():
+    if not dated and _looks_like_yyyymm(times):
         raise DataError(f"Column {name!r} looks like yyyymm, in which January comes 89 after December. Make it dates.")
+
+
+def _looks_like_yyyymm(times: pl.Series) -> bool:
+    """Within one year such numbers do no harm."""
+    years = times // 100
+    months = times % 100
+    return years.n_unique() > 1 and years.is_between(1900, 2200).all() and months.is_between(1, 12).all()

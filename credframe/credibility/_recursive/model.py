@@ -5,6 +5,7 @@ from typing import Any, Literal
 from credframe._arguments import (
     AUTO,
     Blanks,
+    Collective,
     Columns,
     Duplicates,
     Frame,
@@ -14,15 +15,18 @@ from credframe._arguments import (
     choice,
     number,
 )
+from credframe.credibility._recursive.drift_parameters import estimate_drift
 from credframe.credibility._recursive.exhibits import running_amounts
-from credframe.credibility._recursive.recursion import Motion, recurse
-from credframe.credibility._recursive.segments import with_parameters
+from credframe.credibility._recursive.fitting import recursive_premiums
+from credframe.credibility._recursive.recursion import Motion
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, col
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, spread_in_words
-from credframe.stages import legacy
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import BETWEEN, Z
+from credframe.stages.experience import Experience, Requirements
+from credframe.stages.given import GivenParameters, Parameter, between
 
 
 @Model(
@@ -90,17 +94,26 @@ def recursive(
     >>> credibility.recursive(rows.filter(period=10), previous=last_night)["next_period"][0]
     11
     """
-    experience = legacy.experience(recursive, locals(), time="whole")
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(duplicates, invalid, blanks)
+    basis = Basis(prior=prior, power=power)
+    requirements = Requirements(time="whole")
+    experience = Experience(recursive, data, risk_key(risk), columns, handling, basis, requirements=requirements)
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
-    rho = None if rho is None else number("rho", rho, above=0, most=1)
-    known = legacy.given(
-        experience, {"rho": ("rho", rho)}, collective="credibility" if collective == "weighted" else collective
-    )
-    return recurse(experience, known, Motion(["rho"], with_parameters, _fade))
+    if rho is not None:
+        rho = number("rho", rho, above=0, most=1)
+    # The weighted mean is this model's only estimate of the collective, so asking for it gives no parameter.
+    estimate_or_number: Collective = "credibility" if collective == "weighted" else collective
+    further = {"rho": Parameter("rho", rho)} | between(between_variance)
+    given = GivenParameters.of(experience, estimate_or_number, within_variance, further, structure)
+    motion = Motion(parameter="rho", estimate=estimate_drift, move=_fade)
+    priced = recursive_premiums(experience, given, motion, previous=previous, period_months=period_months, level=level)
+    return experience.deliver(priced)
 
 
 def _fade(steps: Expr) -> dict[str, Expr]:
+    """With each step a risk keeps the share rho of its difference from the collective."""
     decay = col("decay")
     return {
         "decay": (col("rho") ** steps).fill_null(1),
