@@ -1,10 +1,7 @@
 """Holding out the last periods, or folds of the rows, to see which model predicts them best."""
 
-import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from inspect import signature
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 
 import polars as pl
 
@@ -23,22 +20,20 @@ from credframe._arguments import (
     numbered,
     whole_number,
 )
-from credframe._errors import CredframeError, CredibilityWarning, DataError
-from credframe.calendars import periods as calendar
+from credframe._errors import CredframeError
 from credframe.declarations.columns import EXPOSURE, PERIODS, Column
 from credframe.declarations.model import Eager, Model, UsualModels
 from credframe.diagnostics._deviance import unit_deviance
 from credframe.diagnostics._exhibits import BACKTEST_CHARTS, backtest_doubts, best_model
+from credframe.diagnostics._predictions import BASELINES, Fitter, own_arguments, predictions, takes
+from credframe.diagnostics._splits import by_fold, by_period
 from credframe.engines import PolarsTable, col, native, open_source, to_polars
-from credframe.engines.polars.table import pick
-from credframe.pricing import price
-from credframe.results.reading import in_memory
-from credframe.stages import legacy
-from credframe.stages.experience import Experience
+from credframe.stages.arguments import ExperienceColumns, RowHandling
+from credframe.stages.experience import Experience, Requirements
 
-Fitter = Callable[..., Any]
-_WEIGHT, _ACTUAL, _PREDICTED = pl.col("weight"), pl.col("ratio"), pl.col("predicted")
-_BASELINES = ("collective", "own_mean")
+_WEIGHT = pl.col("weight")
+_ACTUAL = pl.col("ratio")
+_PREDICTED = pl.col("predicted")
 
 
 def _usual_models(given: Collection[str]) -> list[str]:
@@ -113,201 +108,106 @@ def backtest(
     >>> diagnostics.backtest(simulate.portfolio(2000), holdout=2).sort("rank")["model"][0]
     'buhlmann_straub'
     """
-    named, source = _named(models), open_source(data)
-    holdout, power = (
-        whole_number("holdout", holdout),
-        None if power is None else number("power", power, least=1, most=2),
-    )
+    named = _named(models)
+    source = open_source(data)
+    holdout = whole_number("holdout", holdout)
+    if power is not None:
+        power = number("power", power, least=1, most=2)
     if folds is not None and holdout != 1:
         raise CredframeError("Give holdout= for the last periods, or folds=. Not both.")
     rows = data if isinstance(data, pl.LazyFrame) else to_polars(data).lazy()
+
     # A model with a tree or factors names its own keys. The rows are scored at the finest of them all.
-    own_keys = [
-        name for model in named.values() for key in ("risk", "levels", "factors")
-        for name in names(key, getattr(model, "keywords", {}).get(key))
-    ]  # fmt: skip
-    default_unused = risk == "risk" and "risk" not in (source.types or ()) and bool(own_keys)
-    unit = list(dict.fromkeys([*(() if default_unused else names("risk", risk, required=True)), *own_keys]))
-    shared: dict[str, Any] = {
-        "period": period, "ratio": ratio, "loss": loss, "weight": weight, "by": by,
-        "duplicates": duplicates, "invalid": invalid, "blanks": blanks,
-    }  # fmt: skip
-    call = shared | {"data": rows} | ({} if folds is None else {"period": None})
-    manual = {"prior": prior} if prior else None  # checked as a prior, but the scores stay in the ratio's own units
-    experience = legacy.experience(backtest, call, unit=numbered("risk", unit), time="any", covariates=manual)
-    # A tariff takes policy rows, of which many share their classes and period.
-    experience.unique_period &= all(_takes(model, "period") for model in named.values())
-    experience.risks()
-    shared |= {"risk": unit if default_unused else risk, "prior": prior} | ({} if power is None else {"power": power})
-    fits, scored = _Fits(experience, shared), []
-    splits = (
-        _periods(experience, rows, holdout)
-        if folds is None
-        else _folds(experience, rows, whole_number("folds", folds, least=2))
-    )
+    model_keys = _keys_of(named.values())
+    if risk == "risk" and "risk" not in (source.types or ()) and model_keys:
+        risk = model_keys
+    unit = list(dict.fromkeys([*names("risk", risk, required=True), *model_keys]))
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(duplicates, invalid, blanks)
+    if folds is None:
+        experience = _checked_experience(rows, unit, columns, handling, prior, named.values())
+        splits = by_period(experience, rows, holdout)
+    else:
+        experience = _checked_experience(rows, unit, replace(columns, period=None), handling, prior, named.values())
+        splits = by_fold(experience, rows, whole_number("folds", folds, least=2))
+
+    shared = asdict(columns) | asdict(handling) | {"risk": risk, "prior": prior}
+    if power is not None:
+        shared["power"] = power
+    predicted = []
     for split in splits:
-        held = _with_baselines(split.past, split.held, experience)
-        scored += [
-            held.with_columns(
-                model=pl.lit(name), predicted=pl.col(name) * pl.col("manual"), note=pl.lit(None, pl.String)
-            )
-            for name in _BASELINES
-        ]
-        scored += [fits.predict(name, model, split, held) for name, model in named.items()]
-    experience.source, source.picked = source, experience.names  # the answer is of the kind that came in
-    table = PolarsTable(_scores(pl.concat(scored, how="diagonal"), experience.segment, power))
-    return experience.deliver(table, keys=[*experience.segment, "model"])
+        predicted += predictions(experience, split, named, shared)
+    scores = _scores(pl.concat(predicted, how="diagonal"), experience.segment, power)
 
-
-@dataclass(frozen=True)
-class _Split:
-    rows: pl.LazyFrame
-    """What to fit on, under the user's names."""
-    past: pl.LazyFrame
-    """The same, as observations."""
-    held: pl.LazyFrame
-    words: str
-    period: Any = None
-
-
-def _observations(experience: Experience, **more: pl.Expr) -> pl.LazyFrame:
-    assert isinstance(experience.observations, PolarsTable)
-    manual = pl.col("prior") if "prior" in experience.names else 1.0
-    return experience.observations.frame.with_columns(manual=manual, **more).filter("observed")
-
-
-def _periods(experience: Experience, rows: pl.LazyFrame, holdout: int) -> Iterator[_Split]:
-    experience.need_period("A back-test needs the order of the periods, or folds=.")
-    time = native(calendar.in_order("period", experience.type_of("period")))
-    observations = _observations(experience, time=time)
-    times = observations.group_by("time").agg(pl.first("period")).sort("time").collect()
-    if times.height <= holdout:
-        raise DataError(f"holdout={holdout} leaves no period to fit on: the data has {times.height}.")
-    row_times = pick(rows, {"period": experience.names["period"]}).select(time).collect().to_series()
-    for moment, label in times.tail(holdout).rows():
-        past, held = observations.filter(pl.col("time") < moment), observations.filter(time=moment)
-        yield _Split(rows.collect().filter(row_times < moment).lazy(), past, held, f"the periods before {label}", label)
-
-
-def _folds(experience: Experience, rows: pl.LazyFrame, count: int) -> Iterator[_Split]:
-    fold = pl.int_range(pl.len()) % count
-    observations = _observations(experience, fold=fold)
-    for n in range(count):
-        past, held = observations.filter(pl.col("fold") != n), observations.filter(fold=n)
-        yield _Split(rows.filter(fold != n), past, held, f"all but fold {n + 1}")
-
-
-def _takes(model: Fitter, argument: str) -> bool:
-    accepted = signature(model).parameters
-    return argument in accepted or any(each.kind is each.VAR_KEYWORD for each in accepted.values())
+    # The result is of the kind of table that came in, and not of its copy in memory.
+    source.picked = experience.names
+    experience.source = source
+    return experience.deliver(PolarsTable(scores), keys=[*experience.segment, "model"])
 
 
 def _named(models: Sequence[Fitter] | Mapping[str, Fitter]) -> dict[str, Fitter]:
     named = named_models(models, "credibility.buhlmann_straub")
-    if set(named) & set(_BASELINES):
-        raise CredframeError(f"Give the models different names, other than {_BASELINES}, by passing a mapping.")
+    if set(named) & set(BASELINES):
+        raise CredframeError(f"Give the models different names, other than {BASELINES}, by passing a mapping.")
     return named
 
 
-def _with_baselines(past: pl.LazyFrame, held: pl.LazyFrame, experience: Experience) -> pl.DataFrame:
-    """The held-out rows with the two baselines, as factors on the prior. A segment with no past is not scored."""
-    mean = (_WEIGHT * _ACTUAL).sum() / (_WEIGHT * pl.col("manual")).sum()
-    segment = experience.segment
-    collective = past.group_by(segment).agg(collective=mean) if segment else past.select(collective=mean)
-    held = held.join(collective, on=segment) if segment else held.join(collective, how="cross")
-    held = held.join(past.group_by(experience.keys).agg(own_mean=mean), on=experience.keys, how="left")
-    return held.select(
-        *experience.keys, "weight", "ratio", "manual", "collective", pl.col("own_mean").fill_null(pl.col("collective"))
-    ).collect()
+def _keys_of(models: Iterable[Fitter]) -> list[str]:
+    """The key columns that the models' own arguments name, each once."""
+    keys = []
+    for model in models:
+        for argument in ("risk", "levels", "factors"):
+            keys += names(argument, own_arguments(model).get(argument))
+    return list(dict.fromkeys(keys))
 
 
-class _Fits:
-    def __init__(self, experience: Experience, shared: Mapping[str, Any]) -> None:
-        self.experience, self.shared = experience, shared
-
-    def _fit(self, name: str, model: Fitter, split: _Split) -> pl.DataFrame:
-        accepted, own, columns = signature(model).parameters, getattr(model, "keywords", {}), self.experience.names
-        arguments, past = (
-            {key: value for key, value in self.shared.items() if _takes(model, key) and key not in own},
-            split.rows,
-        )
-        if self.shared["prior"] is not None and "prior" not in arguments:
-            raise CredframeError(f"Model {name!r} takes no prior=, so it cannot be compared on one.")
-        if "weight" in accepted and accepted["weight"].default is None and "weight" not in own:  # it has none
-            del arguments["weight"]
-        if "weights" in accepted and "weights" not in own:
-            arguments["weights"] = self.shared["weight"]
-        if "weight" not in (*arguments, *own) and "ratio" in arguments and "weight" in columns:
-            # It needs the ratios, and only real ones.
-            position = past.collect_schema().names().index
-            weight, value = (
-                pl.nth(position(each)) for each in (columns["weight"], columns.get("loss") or columns["ratio"])
-            )
-            past = past.filter(weight > 0).with_columns(
-                (value / weight if "loss" in columns else value).alias("credframe ratio")
-            )
-            arguments |= {"ratio": "credframe ratio", "loss": None}
-        if "regressors" in accepted and not {"at", "regressors"} & set(own) and split.period is not None:
-            arguments["at"] = {columns["period"]: split.period}
-        try:
-            return in_memory(model(past, **arguments))
-        except DataError as error:
-            raise DataError(f"Model {name!r}, fitted on {split.words}: {error}") from None
-
-    def predict(self, name: str, model: Fitter, split: _Split, held: pl.DataFrame) -> pl.DataFrame:
-        experience, segment = self.experience, self.experience.segment
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CredibilityWarning)
-            fitted, into = self._fit(name, model, split), "credframe premium"
-            policies = held.select(*experience.keys, "manual").rename(
-                {key: experience.names[key] for key in experience.keys} | {"manual": "credframe prior"}
-            )
-            has_prior = self.shared["prior"] is not None
-            if "prior_power" in fitted.columns and not has_prior:
-                raise CredframeError(f"Model {name!r} has a prior of its own. Pass prior= to the back-test instead.")
-            try:
-                priced = price(
-                    policies, fitted, by=self.shared["by"], prior="credframe prior" if has_prior else None, into=into
-                )
-            except CredframeError as error:
-                raise CredframeError(f"Model {name!r} gives no premiums to score. {error}") from None
-        if into not in priced.columns and (into := f"{experience.names.get('ratio')}_{into}") not in priced.columns:
-            raise CredframeError(f"Model {name!r} prices several ratios. Name the one to score with ratio=.")
-        keys = {key: experience.names[key] for key in segment}
-        notes = (
-            pick(fitted.lazy(), keys | {"note": "note"}).collect()
-            if "note" in fitted.columns
-            else held.select(*segment, note=pl.lit(None, pl.String))
-        )
-        # The back-test says itself what was dropped.
-        notes = notes.with_columns(
-            pl.col("note").str.replace_all(r" ?[0-9]+ [a-z ]+ dropped[a-z ]*\.", "").replace("", None)
-        )
-        held = held.with_columns(
-            model=pl.lit(name), predicted=pl.coalesce(priced[into], pl.col("collective") * pl.col("manual"))
-        )
-        if not segment:
-            return held.with_columns(note=pl.lit(notes["note"].max(), pl.String))
-        return held.join(notes.group_by(segment).agg(pl.max("note")), on=segment, how="left")
+def _checked_experience(
+    rows: pl.LazyFrame,
+    unit: Sequence[str],
+    columns: ExperienceColumns,
+    handling: RowHandling,
+    prior: str | None,
+    models: Iterable[Fitter],
+) -> Experience:
+    """The whole table, with the data rules enforced before any model is fitted."""
+    # The prior is checked as one, but the scores stay in the ratio's own units.
+    covariates = {"prior": prior} if prior else {}
+    requirements = Requirements(covariates=covariates, time="any")
+    experience = Experience(backtest, rows, numbered("risk", unit), columns, handling, requirements=requirements)
+    if not all(takes(model, "period") for model in models):
+        # A tariff takes policy rows, of which many share their classes and period.
+        experience.unique_period = False
+    experience.risks()
+    return experience
 
 
-def _scores(scored: pl.DataFrame, segment: Sequence[str], power: float | None) -> pl.DataFrame:
-    def mean(value: pl.Expr) -> pl.Expr:
-        return (_WEIGHT * value).sum() / _WEIGHT.sum()
+def _scores(predicted: pl.DataFrame, segment: Sequence[str], power: float | None) -> pl.DataFrame:
+    """One row for each segment and model."""
+    mean_actual = _weighted_mean(_ACTUAL)
+    figures = {
+        "periods": pl.len().cast(pl.Int64),
+        "weight": _WEIGHT.sum(),
+        "squared_error": _weighted_mean((_ACTUAL - _PREDICTED) ** 2),
+        "poisson_deviance": _total_deviance(1) / _WEIGHT.sum(),
+        "balance": pl.when(mean_actual != 0).then(_weighted_mean(_PREDICTED) / mean_actual),
+        "note": pl.col("note").drop_nulls().last(),
+    }
+    error = pl.col("squared_error")
+    if power is not None:
+        figures["deviance"] = _total_deviance(power)
+        error = pl.col("deviance")
+    # To nine digits, so that rounding error does not break a tie.
+    rank = error.round_sig_figs(9).fill_null(float("inf")).rank("min").cast(pl.Int64)
+    if segment:
+        rank = rank.over(segment)
+    return predicted.group_by(*segment, "model").agg(**figures).with_columns(rank=rank)
 
-    def deviance(power: float) -> pl.Expr:
-        each = native(unit_deviance(col("ratio"), col("predicted"), power))
-        return pl.when(each.is_not_null().all()).then((_WEIGHT * each).sum())
 
-    scores = scored.group_by(*segment, "model").agg(
-        periods=pl.len().cast(pl.Int64),
-        weight=_WEIGHT.sum(),
-        squared_error=mean((_ACTUAL - _PREDICTED) ** 2),
-        poisson_deviance=deviance(1) / _WEIGHT.sum(),
-        balance=pl.when(mean(_ACTUAL) != 0).then(mean(_PREDICTED) / mean(_ACTUAL)),
-        note=pl.col("note").drop_nulls().last(),
-        **{} if power is None else {"deviance": deviance(power)},
-    )  # fmt: skip
-    error = pl.col("squared_error" if power is None else "deviance")
-    rank = error.round_sig_figs(9).fill_null(float("inf")).rank("min").cast(pl.Int64)  # rounding must not break a tie
-    return scores.with_columns(rank=rank.over(segment) if segment else rank)
+def _weighted_mean(value: pl.Expr) -> pl.Expr:
+    return (_WEIGHT * value).sum() / _WEIGHT.sum()
+
+
+def _total_deviance(power: float) -> pl.Expr:
+    """Null if any row has none."""
+    deviance = native(unit_deviance(col("ratio"), col("predicted"), power))
+    return pl.when(deviance.is_not_null().all()).then((_WEIGHT * deviance).sum())

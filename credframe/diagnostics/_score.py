@@ -1,25 +1,28 @@
 """How well premiums fit, and sort, the losses that came later."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
-from credframe._arguments import Blanks, Columns, Frame, Invalid, names, number, whole_number
-from credframe._rules import Rule, is_observed
-from credframe.algebra.formulas import count_if, divide, first_of
+from credframe._arguments import Blanks, Columns, Frame, Invalid, number, whole_number
+from credframe.algebra.formulas import divide
 from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
-from credframe.diagnostics._deviance import unit_deviance
 from credframe.diagnostics._exhibits import LIFT_CHARTS, gini_index
-from credframe.engines import ROWS, Table, col, lit, when
+from credframe.diagnostics._lorenz import read_priced, sorted_groups
+from credframe.engines import ROWS, Expr, Table, col, when
 from credframe.engines.expressions import cov
-from credframe.notes.phrases import NO_NOTE, counted, joined, message_if
-from credframe.stages import legacy
-from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
-from credframe.stages.legacy import Call
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import NO_NOTE, counted, joined
+from credframe.stages.arguments import ExperienceColumns, RowHandling
+from credframe.stages.experience import LOSS, WEIGHT
 
 _READS: dict[str, Role | None] = {"premium": "number", "manual": "number"}
-_PREMIUM = col("premium")
+_QUINTILES = 5
+
+NO_DEVIANCE = Note(
+    Kind.FALLBACK, "There is no deviance, as {rows_have} a premium that is not positive, or a loss that is {undefined}."
+)
+NO_LOSSES = Note(Kind.FALLBACK, "There are no losses to sort.")
 
 
 @Model(
@@ -64,35 +67,40 @@ def score(
     >>> diagnostics.score(priced).select("deviance", "gini", "balance").row(0)
     (0.0, 0.25, 1.0)
     """
-    experience, groups = _groups(score, locals(), 5)
-    before, after = col("ratio_before"), col("ratio_after")
-    sums = groups.group(
+    power = number("power", power, least=1, most=2)
+    columns = ExperienceColumns(by=by, period=None, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(invalid=invalid, blanks=blanks)
+    experience = read_priced(score, priced, columns, handling, premium=premium, manual=manual)
+    quintiles = sorted_groups(experience, _QUINTILES, power)
+    return experience.deliver(_scores(quintiles, experience.segment, power), keys=experience.segment)
+
+
+def _scores(quintiles: Table, segment: Sequence[str], power: float) -> Table:
+    before = col("ratio_before")
+    after = col("ratio_after")
+    sums = quintiles.group(
         "score_sums",
-        experience.segment,
+        segment,
         **{name: col(name).sum() for name in ("deviance", "undefined", "area", "charged", "loss")},
         group_count=ROWS,
         spread_before=cov(before, before),
         spread_after=cov(after, after),
     )
-    scores = sums.derive(
+    differed_before = (col("group_count") > 1) & (col("spread_before") > 1e-24)
+    return sums.derive(
         "scores",
         deviance=when(col("undefined") == 0).then("deviance"),
-        gini=when(col("loss") > 0).then(1 - col("area")),
-        efficiency=when((col("group_count") > 1) & (col("spread_before") > 1e-24)).then(
-            divide(col("spread_after"), col("spread_before"))
-        ),
-        balance=divide(col("charged"), col("loss")),
-        note=joined(
-            message_if(
-                col("undefined") > 0,
-                "There is no deviance, as ",
-                counted("undefined", "row has", "rows have"),
-                f" a premium that is not positive, or a loss that is {'not positive' if power == 2 else 'negative'}.",
-            ),
-            message_if(col("loss") <= 0, "There are no losses to sort."),
-        ),
+        gini=when(LOSS > 0).then(1 - col("area")),
+        efficiency=when(differed_before).then(divide(col("spread_after"), col("spread_before"))),
+        balance=divide(col("charged"), LOSS),
+        note=joined(_no_deviance_note(power), NO_LOSSES.where(LOSS <= 0)),
     )
-    return experience.deliver(scores, keys=experience.segment)
+
+
+def _no_deviance_note(power: float) -> Expr:
+    undefined = "not positive" if power == 2 else "negative"
+    rows_have = counted("undefined", "row has", "rows have")
+    return NO_DEVIANCE.where(col("undefined") > 0, rows_have=rows_have, undefined=undefined)
 
 
 @Model(
@@ -141,57 +149,13 @@ def lift(
     >>> diagnostics.lift(priced, groups=2).select("group", "before", "after").rows()
     [(1, 0.5, 1.0), (2, 1.5, 1.0)]
     """
-    experience, table = _groups(lift, locals(), whole_number("groups", groups))
-    table = table.derive(
-        "lift", actual=divide(col("loss"), WEIGHT), predicted=divide(col("charged"), WEIGHT), note=NO_NOTE
+    groups = whole_number("groups", groups)
+    power = number("power", power, least=1, most=2)
+    columns = ExperienceColumns(by=by, period=None, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(invalid=invalid, blanks=blanks)
+    experience = read_priced(lift, priced, columns, handling, premium=premium, manual=manual)
+    table = sorted_groups(experience, groups, power).derive(
+        "lift", actual=divide(LOSS, WEIGHT), predicted=divide(col("charged"), WEIGHT), note=NO_NOTE
     )
     renamed = {"group_number": "group", "ratio_before": "before", "ratio_after": "after"}
     return experience.deliver(table, keys=[*experience.segment, "group_number"], renamed=renamed)
-
-
-def _groups(function: Callable[..., Any], call: Call, count: int) -> tuple[Experience, Table]:
-    """Sums for each segment and group, with each one's part of the `area` under the Lorenz curve."""
-    call = {**call, "data": call["priced"], "period": None, "duplicates": "error"}
-    power = number("power", call["power"], least=1, most=2)
-    given = {name: names(name, call[name])[0] for name in _READS if call[name] is not None}
-    weighted = is_observed("weight" if call["weight"] is not None else None)
-    rule = Rule("positive_manual", weighted & (col("manual") <= 0), "a rate that is not positive in column {manual}")
-    experience = legacy.experience(function, call, unit={}, covariates=given, rules=[rule] * ("manual" in given))
-    segment, manual = experience.segment, col("manual") if "manual" in given else lit(1.0)
-    experience.keys, experience.place = (
-        [*segment, "mod_rank"],
-        [*segment, *given, "loss" if "loss" in experience.names else "ratio"],
-    )
-    # Mods that agree to eleven digits tie: dividing by the manual rate leaves rounding error.
-    size = (when(_PREMIUM != 0).then((_PREMIUM / manual).abs()).log() * 1e11 + 0.5).floor()
-    rows = experience.observations.derive(
-        "scored_rows",
-        mod_rank=first_of((_PREMIUM > 0, size), (_PREMIUM < 0, -2e14 - size)).fill_null(-1e14),
-        unit_deviance=unit_deviance(RATIO, _PREMIUM, power),
-    )
-    amounts = {
-        "weight": WEIGHT.sum(),
-        "loss": LOSS.sum(),
-        "manual_total": (WEIGHT * manual).sum(),
-        "charged": (WEIGHT * _PREMIUM).sum(),
-        "deviance": (WEIGHT * col("unit_deviance")).sum(),
-        "undefined": count_if(col("observed") & col("unit_deviance").is_null()),
-    }
-    blocks = experience.reduce(rows, "blocks", {"observations": WEIGHT.count(), **amounts}).where(WEIGHT > 0)
-    part, x, y = segment or ["whole"], col("manual_share"), col("loss_share")
-    shares = {"manual_share": "manual_total", "loss_share": "loss", "charged_share": "charged"}
-    blocks = blocks.derive(
-        "lorenz_curve",
-        whole=col("observations") * 0,
-        **{share: divide(col(name), col(name).sum().over(part)) for share, name in shares.items()},
-        middle=x.cum_sum().over(part, order_by="mod_rank") - x / 2,
-        area=x * (2 * y.cum_sum().over(part, order_by="mod_rank") - y),
-        group_number=(col("middle") * count + 1e-10).floor().cast(int).clip(most=count - 1) + 1,
-    )
-    sums = {name: col(name).sum() for name in (*amounts, *shares, "area")}
-    groups = blocks.group(
-        "group_sums", [*segment, "group_number"], **sums | {"undefined": col("undefined").sum().cast(int)}
-    )
-    return experience, groups.derive(
-        "group_ratios", ratio_before=divide(y, x), ratio_after=divide(y, col("charged_share"))
-    )
