@@ -16,8 +16,11 @@ def divide(numerator: Expr, denominator: Expr) -> Expr:
 
 
 def total(terms: Iterable[Expr]) -> Expr:
+    """The sum of the terms, which is 0 if there are none."""
     listed = list(terms)
-    return reduce(operator.add, listed) if listed else lit(0.0)
+    if not listed:
+        return lit(0.0)
+    return reduce(operator.add, listed)
 
 
 def any_of(conditions: Iterable[Expr]) -> Expr:
@@ -29,20 +32,26 @@ def all_of(conditions: Iterable[Expr]) -> Expr:
 
 
 def count_if(condition: Expr | str) -> Expr:
+    """An aggregate: the number of rows on which the condition holds."""
     return when(condition).then(1).count()
 
 
 def first_of(*branches: tuple[Expr, Expr]) -> Expr:
     """The value of the first (condition, value) whose condition holds, else null."""
-    (condition, value), *rest = branches
-    return when(condition).then(value).otherwise(first_of(*rest)) if rest else when(condition).then(value)
+    (condition, value), *later_branches = branches
+    first = when(condition).then(value)
+    if not later_branches:
+        return first
+    return first.otherwise(first_of(*later_branches))
 
 
 def credibility_factor(weight: Expr, between: Expr, within: Expr) -> Expr:
+    """Bühlmann's z. It is 0 where a variance is missing, or where both are 0."""
     return divide(between * weight, between * weight + within).fill_null(0)
 
 
 def blend(z: Expr, individual: Expr, collective: Expr) -> Expr:
+    """The credibility premium. A risk with no mean of its own gets the collective."""
     return collective + (z * (individual - collective)).fill_null(0)
 
 
@@ -76,7 +85,8 @@ class Moments:
 
     def sums(self, weight: Expr, value: Expr, product: Expr | None = None) -> dict[str, Expr]:
         """The aggregates. A row with no value must have no weight, or a weight of zero."""
-        product = weight * value if product is None else product
+        if product is None:
+            product = weight * value
         return {
             self.count: value.count(),
             self.weight: weight.sum(),
@@ -90,24 +100,33 @@ class Moments:
 
         They serve unless the subtraction costs a segment more than five of its sixteen digits.
         """
-        count, weight, total = map(col, (self.count, self.weight, f"{self.mean}_total"))
-        of_total, of_weight = f"{self.mean}_cov_total", f"{self.mean}_cov_weight"
-        plain = count * col(of_total)
-        centred = centred_products(count, col(of_total), divide(total, weight), col(of_weight))
-        several = when(count > 1).then  # a single value has no spread
+        count = col(self.count)
+        weighted_total = col(f"{self.mean}_total")
+        product_covariance = f"{self.mean}_cov_total"
+        weight_covariance = f"{self.mean}_cov_weight"
+        mean = divide(weighted_total, col(self.weight))
+        plain_squares = count * col(product_covariance)
+        centred_squares = centred_products(count, col(product_covariance), mean, col(weight_covariance))
+        has_spread = count > 1
         return Shortcut(
             aggregates={"plain_squares": (product * value).sum()},
-            stand_ins={of_total: several(col("plain_squares") / count), of_weight: several(total / count)},
+            stand_ins={
+                product_covariance: when(has_spread).then(col("plain_squares") / count),
+                weight_covariance: when(has_spread).then(weighted_total / count),
+            },
             segment=segment,
-            roughness=plain - 100_000 * centred,
+            roughness=plain_squares - 100_000 * centred_squares,
         )
 
     def finish(self) -> dict[str, Expr]:
         """The mean and the squares, from the aggregates."""
-        count, weight, mean, raw = map(col, (self.count, self.weight, self.mean, f"raw_{self.squares}"))
-        covariances = col(f"{self.mean}_cov_total"), col(f"{self.mean}_cov_weight")
+        weight = col(self.weight)
+        mean = col(self.mean)
+        product_covariance = col(f"{self.mean}_cov_total")
+        weight_covariance = col(f"{self.mean}_cov_weight")
+        raw_squares = f"raw_{self.squares}"
         return {
             self.mean: divide(col(f"{self.mean}_total"), weight),
-            f"raw_{self.squares}": centred_products(count, covariances[0], mean, covariances[1]),
-            self.squares: beyond_rounding(raw, weight, mean),
+            raw_squares: centred_products(col(self.count), product_covariance, mean, weight_covariance),
+            self.squares: beyond_rounding(col(raw_squares), weight, mean),
         }

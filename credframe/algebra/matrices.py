@@ -1,10 +1,12 @@
-"""Small matrices unrolled into column expressions: one matrix for each row of a table. None is a known zero."""
+"""Small matrices unrolled into column expressions: one matrix for each row of a table.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+An entry of None is a known zero, and is left out of every formula. `i` counts the rows and `k` the columns, from 0.
+"""
 
-from credframe.algebra.formulas import beyond_rounding, centred_products, divide, total
-from credframe.engines import Expr, Table, col, cov, lit, when
+from collections.abc import Iterable, Mapping, Sequence
+
+from credframe.algebra.formulas import divide, total
+from credframe.engines import Expr, Table, col, lit, when
 
 Entry = Expr | None
 Vector = Sequence[Entry]
@@ -15,21 +17,52 @@ _FLAT = 1e-11
 
 
 def value(entry: Entry) -> Expr:
-    return lit(0.0) if entry is None else entry
+    """The entry as an expression, with a known zero written out."""
+    if entry is None:
+        return lit(0.0)
+    return entry
 
 
 def add(left: Entry, right: Entry) -> Entry:
-    return right if left is None else left if right is None else left + right
+    if left is None:
+        return right
+    if right is None:
+        return left
+    return left + right
 
 
 def subtract(left: Entry, right: Entry) -> Entry:
-    return left if right is None else -right if left is None else left - right
+    if right is None:
+        return left
+    if left is None:
+        return -right
+    return left - right
+
+
+def times(left: Entry, right: Entry) -> Entry:
+    if left is None or right is None:
+        return None
+    return left * right
 
 
 def dot(left: Iterable[Entry], right: Iterable[Entry]) -> Entry:
-    """Up to the end of the shorter."""
-    terms = [a * b for a, b in zip(left, right, strict=False) if a is not None and b is not None]
-    return total(terms) if terms else None
+    """The sum of the entries' products, up to the end of the shorter vector."""
+    terms = [product for product in map(times, left, right) if product is not None]
+    if not terms:
+        return None
+    return total(terms)
+
+
+def squared_length(vector: Vector) -> Expr:
+    return value(dot(vector, vector))
+
+
+def vector_sum(left: Vector, right: Vector) -> Vector:
+    return list(map(add, left, right))
+
+
+def vector_difference(left: Vector, right: Vector) -> Vector:
+    return list(map(subtract, left, right))
 
 
 def transpose(matrix: Matrix) -> Matrix:
@@ -37,28 +70,87 @@ def transpose(matrix: Matrix) -> Matrix:
 
 
 def apply(matrix: Matrix, vector: Vector) -> Vector:
+    """The matrix times the vector."""
     return [dot(row, vector) for row in matrix]
+
+
+def quadratic_form(matrix: Matrix, vector: Vector) -> Entry:
+    """The variance of a weighted sum, given the weights and the covariance matrix of what is summed."""
+    return dot(vector, apply(matrix, vector))
 
 
 def multiply(left: Matrix, right: Matrix) -> Matrix:
     return [apply(transpose(right), row) for row in left]
 
 
-def diagonal(entries: Vector) -> Matrix:
-    return [[entry if i == k else None for k in range(len(entries))] for i, entry in enumerate(entries)]
-
-
 def plus(left: Matrix, right: Matrix) -> Matrix:
-    return [list(map(add, *rows)) for rows in zip(left, right, strict=True)]
+    return [vector_sum(left_row, right_row) for left_row, right_row in zip(left, right, strict=True)]
+
+
+def minus(left: Matrix, right: Matrix) -> Matrix:
+    return [vector_difference(left_row, right_row) for left_row, right_row in zip(left, right, strict=True)]
+
+
+def zeros(size: int) -> list[list[Entry]]:
+    """A square matrix of known zeros."""
+    return [[None for _ in range(size)] for _ in range(size)]
+
+
+def diagonal(entries: Vector) -> Matrix:
+    """The matrix with these entries on its diagonal."""
+    matrix = zeros(len(entries))
+    for i, entry in enumerate(entries):
+        matrix[i][i] = entry
+    return matrix
+
+
+def identity(size: int) -> Matrix:
+    return diagonal([lit(1.0) for _ in range(size)])
+
+
+def padded(entries: Vector, size: int) -> Vector:
+    """The entries, followed by as many known zeros as make up the size."""
+    return [*entries, *(None for _ in range(len(entries), size))]
+
+
+def mirrored(entries: Mapping[tuple[int, int], Entry], size: int) -> Matrix:
+    """The symmetric matrix with these entries in its lower triangle. Any that are not given are known zeros."""
+    matrix = zeros(size)
+    for (i, k), entry in entries.items():
+        matrix[i][k] = entry
+        matrix[k][i] = entry
+    return matrix
 
 
 def lower(size: int) -> list[tuple[int, int]]:
+    """The places in the lower triangle, with the diagonal, row by row."""
     return [(i, k) for i in range(size) for k in range(i + 1)]
+
+
+def below_diagonal(size: int) -> list[tuple[int, int]]:
+    return [(i, k) for i in range(size) for k in range(i)]
+
+
+def covariance_places(size: int, *, full: bool) -> list[tuple[int, int]]:
+    """The places of a covariance matrix's entries: the lower triangle if it is `full`, and else the diagonal."""
+    if full:
+        return lower(size)
+    return [(i, i) for i in range(size)]
+
+
+def vector_names(name: str, size: int) -> list[str]:
+    """The names of the columns that `Sheet.vector` makes."""
+    return [f"{name}_{i}" for i in range(size)]
+
+
+def symmetric_names(name: str, size: int, *, full: bool = True) -> list[str]:
+    """The names of the columns that `Sheet.symmetric` makes."""
+    return [f"{name}_{i}_{k}" for i, k in covariance_places(size, full=full)]
 
 
 def vector_in(name: str, size: int) -> list[Expr]:
     """The columns that `Sheet.vector` makes."""
-    return [col(f"{name}_{i}") for i in range(size)]
+    return [col(column) for column in vector_names(name, size)]
 
 
 def symmetric_in(name: str, size: int) -> list[list[Expr]]:
@@ -66,32 +158,47 @@ def symmetric_in(name: str, size: int) -> list[list[Expr]]:
     return [[col(f"{name}_{max(i, k)}_{min(i, k)}") for k in range(size)] for i in range(size)]
 
 
+def covariances_in(name: str, size: int, *, full: bool) -> Matrix:
+    """`symmetric_in`, for a matrix that has only its diagonal unless it is `full`."""
+    return mirrored({(i, k): col(f"{name}_{i}_{k}") for i, k in covariance_places(size, full=full)}, size)
+
+
 class Sheet:
     """Named intermediate results, so that no formula is pasted into another. `onto` adds them to a table."""
 
     def __init__(self, prefix: str = "") -> None:
-        self.prefix, self.columns = prefix, dict[str, Expr]()
+        self.prefix = prefix
+        self.columns: dict[str, Expr] = {}
 
     def onto(self, table: Table, stage: str) -> Table:
-        columns, self.columns = self.columns, {}
+        """The table with the sheet's columns added. The sheet is then empty, and can be used again."""
+        columns = self.columns
+        self.columns = {}
         return table.derive(stage, **columns)
 
     def let(self, name: str, expression: Entry) -> Expr:
+        """Define a column, and give a reference to it."""
         name = self.prefix + name
         assert name not in self.columns, name
         self.columns[name] = value(expression)
         return col(name)
 
     def vector(self, name: str, entries: Vector) -> Vector:
-        return [None if entry is None else self.let(f"{name}_{i}", entry) for i, entry in enumerate(entries)]
+        """Define a column for each entry that is not a known zero."""
+        named = list(entries)
+        for i, entry in enumerate(entries):
+            if entry is not None:
+                named[i] = self.let(f"{name}_{i}", entry)
+        return named
 
     def matrix(self, name: str, rows: Matrix) -> Matrix:
         return [self.vector(f"{name}_{i}", row) for i, row in enumerate(rows)]
 
     def symmetric(self, name: str, rows: Matrix) -> Matrix:
-        """From the lower triangle."""
-        half = [self.vector(f"{name}_{i}", row[: i + 1]) for i, row in enumerate(rows)]
-        return [[half[max(i, k)][min(i, k)] for k in range(len(rows))] for i in range(len(rows))]
+        """Define a symmetric matrix. Only the lower triangle of `rows` is read."""
+        size = len(rows)
+        triangle = [self.vector(f"{name}_{i}", row[: i + 1]) for i, row in enumerate(rows)]
+        return mirrored({(i, k): triangle[i][k] for i, k in lower(size)}, size)
 
     def forward(self, name: str, factor: Matrix, right: Vector) -> Vector:
         """Solve a lower triangular system. An unknown with a zero pivot is set to 0; a pivot of None counts as 1."""
@@ -102,29 +209,39 @@ class Sheet:
         return self._substitute(name, transpose(factor), right, reversed(range(len(right))))
 
     def _substitute(self, name: str, factor: Matrix, right: Vector, order: Iterable[int]) -> Vector:
-        found: list[Entry] = [None] * len(right)
+        solution: list[Entry] = [None for _ in right]
         for i in order:
-            if (rest := subtract(right[i], dot(factor[i], found))) is not None:
-                pivot = factor[i][i]
-                found[i] = self.let(f"{name}_{i}", rest if pivot is None else divide(rest, pivot).fill_null(0))
-        return found
+            unknown = subtract(right[i], dot(factor[i], solution))
+            if unknown is None:
+                continue
+            pivot = factor[i][i]
+            if pivot is not None:
+                unknown = divide(unknown, pivot).fill_null(0)
+            solution[i] = self.let(f"{name}_{i}", unknown)
+        return solution
 
     def cholesky(self, name: str, matrix: Matrix, *, repair: bool = False) -> Matrix:
         """The lower factor of a positive semi-definite matrix, with a column of zeros for each lost rank.
 
         With `repair` the matrix may be indefinite: a row whose covariances claim more than its variance is scaled back.
         """
-        rows: list[Vector] = []
+        factor: list[Vector] = []
         for i, row in enumerate(matrix):
-            left = self.forward(f"{name}_{i}" + "_raw" * repair, rows, row[:i])
-            variance, claimed = value(row[i]), dot(left, left)
-            pivot = variance if claimed is None else self.let(f"{name}_pivot_{i}", variance - claimed)
-            if repair and claimed is not None:
-                share = divide(variance.clip(least=0), claimed).fill_null(0).clip(most=1).sqrt()
-                left = self.vector(f"{name}_{i}", multiply([[self.let(f"{name}_share_{i}", share)]], [left])[0])
-            root = self.let(f"{name}_{i}_{i}", when(pivot > variance.abs() * _FLAT).then(pivot).otherwise(0.0).sqrt())
-            rows.append([*left, root, *[None] * (len(matrix) - i - 1)])
-        return rows
+            row_name = f"{name}_{i}_raw" if repair else f"{name}_{i}"
+            off_diagonal = self.forward(row_name, factor, row[:i])
+            variance = value(row[i])
+            explained = dot(off_diagonal, off_diagonal)
+            pivot = variance
+            if explained is not None:
+                pivot = self.let(f"{name}_pivot_{i}", variance - explained)
+            if explained is not None and repair:
+                allowed = divide(variance.clip(least=0), explained).fill_null(0).clip(most=1)
+                scale = self.let(f"{name}_share_{i}", allowed.sqrt())
+                off_diagonal = self.vector(f"{name}_{i}", [times(entry, scale) for entry in off_diagonal])
+            is_beyond_rounding = pivot > variance.abs() * _FLAT
+            root = self.let(f"{name}_{i}_{i}", when(is_beyond_rounding).then(pivot).otherwise(0.0).sqrt())
+            factor.append(padded([*off_diagonal, root], len(matrix)))
+        return factor
 
     def semidefinite(self, name: str, matrix: Matrix) -> Matrix:
         """The matrix itself if it is a covariance matrix. Else negative variances become 0, and covariances shrink."""
@@ -132,35 +249,7 @@ class Sheet:
         return self.symmetric(name, multiply(factor, transpose(factor)))
 
     def inverse(self, name: str, matrix: Matrix) -> Matrix:
+        """The inverse of a positive semi-definite matrix, or a generalised inverse if it is singular."""
         factor = self.cholesky(f"{name}_root", matrix)
-        identity = diagonal([lit(1.0)] * len(matrix))
-        halves = [self.forward(f"{name}_half_{i}", factor, column) for i, column in enumerate(identity)]
+        halves = [self.forward(f"{name}_half_{i}", factor, unit) for i, unit in enumerate(identity(len(matrix)))]
         return self.symmetric(name, multiply(halves, transpose(halves)))
-
-
-@dataclass(frozen=True)
-class Products:
-    """`Moments` for several values at once: their weighted means, and their matrix of centred sums of products."""
-
-    name: str
-    size: int
-    count: str
-    weight: str
-
-    def sums(self, weight: Expr, values: Sequence[Expr]) -> dict[str, Expr]:
-        sums = {self.count: values[0].count(), self.weight: weight.sum()}
-        for i, each in enumerate(values):
-            sums[f"{self.name}_total_{i}"] = (weight * each).sum()
-            sums[f"{self.name}_cov_weight_{i}"] = cov(weight, each)
-        return sums | {f"{self.name}_cov_{i}_{k}": cov(weight * values[k], values[i]) for i, k in lower(self.size)}
-
-    def finish(self, sheet: Sheet) -> tuple[list[Expr], list[list[Expr]]]:
-        count, weight = col(self.count), col(self.weight)
-        totals, with_weight = (vector_in(f"{self.name}_{part}", self.size) for part in ("total", "cov_weight"))
-        means = [sheet.let(f"{self.name}_mean_{i}", divide(each, weight)) for i, each in enumerate(totals)]
-        for i, k in lower(self.size):
-            product = centred_products(count, col(f"{self.name}_cov_{i}_{k}"), means[k], with_weight[i])
-            if i == k:
-                product = beyond_rounding(sheet.let(f"{self.name}_raw_{i}", product), weight, means[i])
-            sheet.let(f"{self.name}_products_{i}_{k}", product.fill_null(0))
-        return means, symmetric_in(f"{self.name}_products", self.size)

@@ -6,15 +6,21 @@ here invert only V = noise + H'AH: the between covariance A and the risk's G may
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe.algebra import matrices as m
-from credframe.algebra.matrices import Matrix, Sheet, Vector
+from credframe.algebra import matrices
+from credframe.algebra.matrices import Matrix, Sheet, Vector, apply, dot, multiply, transpose, value
 from credframe.engines import Expr, PolarsTable, Table, lit
+
+
+class PremiumError(NamedTuple):
+    collective_weights: Vector
+    """The weight that the premium leaves on each of the collective's coefficients."""
+    mse: Expr
 
 
 @dataclass(frozen=True)
@@ -26,64 +32,89 @@ class Evidence:
 
     @classmethod
     def of(cls, sheet: Sheet, root: Matrix, readings: Vector, noise: Vector, between: Matrix) -> "Evidence":
-        spread = sheet.matrix("spread", m.multiply(between, root))
-        variance = sheet.symmetric("reading_variance", m.plus(m.diagonal(noise), m.multiply(m.transpose(root), spread)))
+        """From H as `root`, the readings r, the variance of each one's noise, and A as `between`."""
+        spread = sheet.matrix("spread", multiply(between, root))
+        signal = multiply(transpose(root), spread)
+        variance = sheet.symmetric("reading_variance", matrices.plus(matrices.diagonal(noise), signal))
         factor = sheet.cholesky("reading_root", variance)
-        columns = [sheet.forward(f"unit_design_{i}", factor, row) for i, row in enumerate(root)]
-        return cls(m.transpose(columns), sheet.forward("unit_reading", factor, readings))
+        design_columns = [sheet.forward(f"unit_design_{i}", factor, row) for i, row in enumerate(root)]
+        return cls(transpose(design_columns), sheet.forward("unit_reading", factor, readings))
+
+    @property
+    def precision(self) -> Matrix:
+        return multiply(transpose(self.design), self.design)
 
     def pull(self, sheet: Sheet, collective: Vector) -> Vector:
-        """P (B - b). The credibility coefficients are b + A times this."""
-        residuals = sheet.vector("residual", list(map(m.subtract, self.readings, m.apply(self.design, collective))))
-        return sheet.vector("pull", m.apply(m.transpose(self.design), residuals))
+        """P (B - b), for own coefficients B and the collective's b. The credibility coefficients are b + A times it."""
+        expected = apply(self.design, collective)
+        residuals = sheet.vector("residual", matrices.vector_difference(self.readings, expected))
+        return sheet.vector("pull", apply(transpose(self.design), residuals))
 
-    def error(
-        self, sheet: Sheet, name: str, point: Vector, between: Matrix, collective_error: Matrix
-    ) -> tuple[Vector, Expr]:
-        """For the premium point'β: the weights that it leaves on the collective, and its mean squared error."""
-        spread = sheet.vector(f"{name}_spread", m.apply(between, point))
-        seen = sheet.vector(f"{name}_seen", m.apply(self.design, spread))
-        left = sheet.vector(f"{name}_left", list(map(m.subtract, point, m.apply(m.transpose(self.design), seen))))
-        own = m.value(m.subtract(m.dot(point, spread), m.dot(seen, seen)))
-        return left, sheet.let(f"{name}_error", m.add(own, m.dot(left, m.apply(collective_error, left)))).clip(least=0)
+    def error(self, sheet: Sheet, name: str, point: Vector, between: Matrix, collective_error: Matrix) -> PremiumError:
+        """The error of the premium point'β, given the covariance matrix of the collective's own error."""
+        spread = sheet.vector(f"{name}_spread", apply(between, point))
+        reading_weights = sheet.vector(f"{name}_seen", apply(self.design, spread))
+        own_weights = apply(transpose(self.design), reading_weights)
+        collective_weights = sheet.vector(f"{name}_left", matrices.vector_difference(point, own_weights))
+        unexplained = value(matrices.subtract(dot(point, spread), dot(reading_weights, reading_weights)))
+        from_collective = matrices.quadratic_form(collective_error, collective_weights)
+        mse = sheet.let(f"{name}_error", matrices.add(unexplained, from_collective))
+        return PremiumError(collective_weights, mse.clip(least=0))
 
 
 def passed_up(evidence: Evidence) -> dict[str, Expr]:
     """What a node tells of its parent's line: a precision matrix, and that times its own coefficients."""
-    transposed = m.transpose(evidence.design)
-    precision, weighted = m.multiply(transposed, evidence.design), m.apply(transposed, evidence.readings)
-    found = {f"precision_{i}_{k}": m.value(precision[i][k]) for i, k in m.lower(len(weighted))}
-    return found | {f"weighted_{i}": m.value(entry) for i, entry in enumerate(weighted)}
+    precision = evidence.precision
+    weighted = apply(transpose(evidence.design), evidence.readings)
+    columns = {f"precision_{i}_{k}": value(precision[i][k]) for i, k in matrices.lower(len(weighted))}
+    columns |= {f"weighted_{i}": value(entry) for i, entry in enumerate(weighted)}
+    return columns
 
 
 def estimate_collective(risks: Table, segment: Sequence[str], evidence: Evidence) -> Table:
     """b = (Σ P)⁻¹ Σ P B as `estimate_<i>`, and its covariance matrix (Σ P)⁻¹ as `estimate_error_<i>_<k>`."""
-    size, sums = len(evidence.readings), {name: value.sum() for name, value in passed_up(evidence).items()}
+    size = len(evidence.readings)
+    sums = {name: term.sum() for name, term in passed_up(evidence).items()}
     sheet = Sheet()
-    error = sheet.inverse("estimate_error", m.symmetric_in("precision", size))
-    sheet.vector("estimate", m.apply(error, m.vector_in("weighted", size)))
+    error = sheet.inverse("estimate_error", matrices.symmetric_in("precision", size))
+    sheet.vector("estimate", apply(error, matrices.vector_in("weighted", size)))
     solved = sheet.onto(risks.group("precision_sums", segment, **sums), "solved_collective")
-    wanted = [*(f"estimate_{i}" for i in range(size)), *(f"estimate_error_{i}_{k}" for i, k in m.lower(size))]
+    wanted = [*matrices.vector_names("estimate", size), *matrices.symmetric_names("estimate_error", size)]
     return solved.select("collective_estimate", *segment, *wanted)
 
 
+def is_estimated(collective: Any) -> bool:
+    """Whether the argument `collective` asks for an estimate. It may be an array, which `==` would not answer for."""
+    return isinstance(collective, str) and collective == "credibility"
+
+
 def given_vector(argument: str, values: Any, size: int, *, least: float | None = None) -> list[float]:
+    """An argument, checked to be a list of so many numbers."""
     if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != size:
         raise CredframeError(f"{argument}= takes a list of {size} numbers here, not {values!r}.")
     return [number(argument, each, least=least) for each in values]
 
 
 def given_covariances(rows: Any, size: int, argument: str = "between_variance") -> dict[tuple[int, int], float]:
-    """A known variance, checked to be a covariance matrix."""
-    problem = CredframeError(f"{argument}= takes a symmetric, positive semi-definite {size} by {size} matrix.")
+    """The lower triangle of an argument, which is checked to be a covariance matrix."""
+    refusal = f"{argument}= takes a symmetric, positive semi-definite {size} by {size} matrix."
     if not hasattr(rows, "__len__") or len(rows) != size:
-        raise problem
+        raise CredframeError(refusal)
     matrix = [given_vector(f"each row of {argument}", row, size) for row in rows]
+    if not _is_covariance_matrix(matrix):
+        raise CredframeError(refusal)
+    return {(i, k): matrix[i][k] for i, k in matrices.lower(size)}
+
+
+def _is_covariance_matrix(matrix: Sequence[Sequence[float]]) -> bool:
+    """Whether making it symmetric and positive semi-definite would change no more than rounding could."""
     sheet = Sheet()
     sheet.semidefinite("nearest", [[lit(entry) for entry in row] for row in matrix])
-    nearest = sheet.onto(PolarsTable(pl.DataFrame({"row": [1]})), "nearest").collect().row(0, named=True)
-    for i, k in m.lower(size):
-        slack = 1e-6 * abs(matrix[i][i] * matrix[k][k]) ** 0.5
-        if max(abs(entry - nearest[f"nearest_{i}_{k}"]) for entry in (matrix[i][k], matrix[k][i])) > slack:
-            raise problem
-    return {(i, k): matrix[i][k] for i, k in m.lower(size)}
+    one_row = PolarsTable(pl.DataFrame({"row": [1]}))
+    nearest = sheet.onto(one_row, "nearest").collect().row(0, named=True)
+    for i, k in matrices.lower(len(matrix)):
+        repaired = nearest[f"nearest_{i}_{k}"]
+        change = max(abs(matrix[i][k] - repaired), abs(matrix[k][i] - repaired))
+        if change > 1e-6 * abs(matrix[i][i] * matrix[k][k]) ** 0.5:
+            return False
+    return True

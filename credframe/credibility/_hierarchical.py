@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 from credframe._arguments import (
@@ -25,19 +24,23 @@ from credframe.declarations.macro import ColumnList, Macro
 from credframe.declarations.model import Model
 from credframe.engines import col
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, blend_check, experience_amounts, with_load
-from credframe.stages import estimators as bs
-from credframe.stages import legacy
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
+from credframe.stages.estimators import ITERATIVE, is_iterative
+from credframe.stages.experience import Experience
+from credframe.stages.given import GivenParameters, Parameter
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
-from credframe.trees.jewell import HierarchicalEstimator, Tree, tree_of
+from credframe.trees.jewell import tree_premiums
+from credframe.trees.tree import HierarchicalEstimator, Tree, level_keys
 
 
 def _parent_check(result: Result) -> Check | None:
     """A risk's premium blends its own experience with its parent's premium."""
-    if len(result.layout.subjects("{}_variance")) == 1:
+    depth = len(result.layout.subjects("{}_variance"))
+    if depth == 1:
         return blend_check(result)
     upper_levels = [key for key in result.layout.keys if result.has(f"{key}_premium")]
-    if len(upper_levels) != len(result.layout.subjects("{}_variance")) - 1:
+    if len(upper_levels) != depth - 1:
         return None
     z = col("z")
     parent_premium = col(f"{upper_levels[-1]}_premium")
@@ -57,7 +60,7 @@ def _parent_check(result: Result) -> Check | None:
         Column("{}_z", "The credibility factor of the risk's {}.", "share", optional=True, comes_with="{}_premium"),
         Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True, comes_with="{}_z"),
     ],
-    eager=replace(bs.ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
+    eager=replace(ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
     headline=average_premium,
     charts=PREMIUM_CHARTS,
     check=_parent_check,
@@ -102,17 +105,37 @@ def hierarchical(
     >>> credibility.hierarchical(rows, levels=["region", "fleet"]).columns[-5:]
     ['region_variance', 'fleet_variance', 'region_z', 'region_premium', 'note']
     """
-    tree = tree_of(levels)
+    keys = level_keys(levels)
     choice("estimator", estimator, HierarchicalEstimator)
-    experience = legacy.experience(hierarchical, locals(), unit=tree)
-    given = {} if variances is None else variances
-    if not isinstance(given, Mapping) or set(given) - set(tree.values()):
-        raise CredframeError(f"variances= maps some of the levels {list(tree.values())} to numbers, not {given!r}.")
-    wanted = {f"{ours}_variance": (f"{name}_variance", given.get(name)) for ours, name in tree.items()}
-    jewell = Tree(tree, experience.segment, legacy.given(experience, wanted), estimator, stresses=level is not None)
-    priced = jewell.premiums(experience.risks())
-    own = [(ours, "variance") for ours in tree] + list(product(list(tree)[:-1], ("z", "premium")))
-    renamed = {f"{ours}_{part}": f"{tree[ours]}_{part}" for ours, part in own}
-    priced = priced if level is None else with_interval(priced, level)
-    priced = with_excess_load(experience, priced, structure, [f"{ours}_premium" for ours in tree])
-    return experience.deliver(priced, renamed=renamed)
+    columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
+    handling = RowHandling(duplicates, invalid, blanks)
+    basis = Basis(prior=prior, power=power, cap=cap, excess=excess, spread=spread)
+    experience = Experience(hierarchical, data, keys, columns, handling, basis, eager=is_iterative(estimator))
+    given = GivenParameters.of(experience, collective, within_variance, _level_variances(keys, variances), structure)
+
+    tree = Tree(keys, experience.segment, given, estimator, stresses=level is not None)
+    priced = tree_premiums(tree, experience.risks())
+    if level is not None:
+        priced = with_interval(priced, level)
+    priced = with_excess_load(experience, priced, structure, [f"{key}_premium" for key in keys])
+    return experience.deliver(priced, renamed=_public_names(tree))
+
+
+def _level_variances(keys: Mapping[str, str], variances: Mapping[str, float] | None) -> dict[str, Parameter]:
+    """Each level's variance as a parameter, with its value if the user gave one."""
+    if variances is None:
+        variances = {}
+    levels = list(keys.values())
+    if not isinstance(variances, Mapping) or not set(variances).issubset(levels):
+        raise CredframeError(f"variances= maps some of the levels {levels} to numbers, not {variances!r}.")
+    return {f"{key}_variance": Parameter(f"{name}_variance", variances.get(name)) for key, name in keys.items()}
+
+
+def _public_names(tree: Tree) -> dict[str, str]:
+    """{our name: the result's} for the columns that are named after a level."""
+    public = {f"{level}_variance": f"{name}_variance" for level, name in tree.levels.items()}
+    for level in tree.upper_levels:
+        name = tree.levels[level]
+        public[f"{level}_z"] = f"{name}_z"
+        public[f"{level}_premium"] = f"{name}_premium"
+    return public

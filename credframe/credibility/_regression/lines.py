@@ -1,114 +1,157 @@
-"""Each risk's own least-squares fit, in coordinates that are orthogonal under the portfolio's weights.
+"""Each risk's own least-squares line, in the portfolio's orthogonal coordinates.
 
-Coordinate 0 is the level at the portfolio's centre. Coordinate i is regressor i less its centre, and less its tilt
-on each coordinate before it. Ratios are measured from the portfolio's mean, so that a large one costs no digits.
+For a risk with the design matrix X and the weights W, G is X'WX and B is its own coefficients.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from credframe.algebra import matrices as m
+from credframe.algebra import matrices
 from credframe.algebra.formulas import all_of, count_if, divide
-from credframe.algebra.matrices import Matrix, Products, Sheet, Vector
+from credframe.algebra.matrices import Matrix, Sheet, Vector, value
+from credframe.algebra.products import Products
+from credframe.algebra.vectors import Evidence
+from credframe.credibility._regression.coordinates import Coordinates
+from credframe.credibility._regression.points import Regressors
 from credframe.engines import Expr, Table, col, when
-from credframe.stages.experience import RATIO, WEIGHT, Experience
+from credframe.stages.estimators import MEAN, WITHIN
+from credframe.stages.experience import RATIO, WEIGHT
 from credframe.stages.given import GivenParameters
 
-FULL = col("full_rank")
-
-
-@dataclass(frozen=True)
-class Basis:
-    """The columns `centre_<i>` and `tilt_<i>_<k>`, for regressors counted from 0."""
-
-    count: int
-
-    @property
-    def columns(self) -> list[str]:
-        tilts = (f"tilt_{i}_{k}" for i, k in m.lower(self.count) if k < i)
-        return [*(f"centre_{i}" for i in range(self.count)), *tilts]
-
-    @property
-    def factor(self) -> Matrix:
-        """L, such that (1, regressors) = L coordinates. Its diagonal of ones is left out."""
-        rows = [[col(f"centre_{i}"), *(col(f"tilt_{i}_{k}") for k in range(i))] for i in range(self.count)]
-        return [[*row, *[None] * (self.count + 1 - len(row))] for row in ([], *rows)]
-
-    def point(self, sheet: Sheet, name: str, design: Vector) -> Vector:
-        return sheet.forward(name, self.factor, design)
-
-    def to_user(self, sheet: Sheet, name: str, coefficients: Vector) -> Vector:
-        return sheet.backward(name, self.factor, [m.add(coefficients[0], col("weighted_mean")), *coefficients[1:]])
-
-    def from_user(self, coefficients: Vector) -> Vector:
-        """Linear: the caller takes the portfolio's mean off the level."""
-        return list(map(m.add, coefficients, m.apply(m.transpose(self.factor), coefficients)))
+HAS_OWN_LINE = col("full_rank")
+"""Whether a risk's observations are enough to fix all of its coefficients."""
 
 
 @dataclass(frozen=True)
 class Lines:
+    """The risks' own lines, and the portfolio's sums."""
+
     risks: Table
     segments: Table
+    segment: Sequence[str]
+    """The keys of a segment."""
     root: Matrix
     """H, lower triangular, with HH' the risk's G."""
     readings: Vector
     own: Vector
-    """The risk's own coefficients B, where it has `full_rank`."""
+    """The risk's own coefficients B, where it has a line of its own."""
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients: the level, and a slope for each regressor."""
+        return len(self.own)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.size - 1)
+
+    @property
+    def diagonal_of_g(self) -> list[Expr]:
+        return [matrices.squared_length(row) for row in self.root]
+
+    def evidence(self, sheet: Sheet, between: Matrix) -> Evidence:
+        """What a risk's experience tells of its line, on a table with the `within_variance`."""
+        noise = [WITHIN for _ in self.readings]
+        return Evidence.of(sheet, self.root, self.readings, noise, between)
 
 
-def fit_lines(experience: Experience, rows: Table, count: int, known: GivenParameters, **aggregates: Expr) -> Lines:
-    """`rows` has the columns `regressor_<i>`. `aggregates` are maxima, taken for each risk and then each segment."""
-    segment, sheet, basis = experience.segment, Sheet(), Basis(count)
-    risk = Products("risk", count + 1, "observations", "weight")
-    sums = risk.sums(WEIGHT, [*m.vector_in("regressor", count), RATIO])
-    reduced = experience.reduce(rows, "risk_sums", sums | aggregates)
-    (*centres, mean), products = risk.finish(sheet)
-    # One factorisation gives the regressors' root, the readings in its last row, and the residual in its last pivot.
-    *factor, last = sheet.cholesky("own_root", products)
-    periods = sheet.let("periods", col("observations"))
-    sheet.let("full_rank", all_of([periods > count, *(m.value(factor[i][i]) > 0 for i in range(count))]))
+class _OwnFit(NamedTuple):
+    """A risk's least-squares fit, about its own centre."""
+
+    centres: Sequence[Expr]
+    mean: Expr
+    products: list[list[Expr]]
+    """The centred sums of products of the regressors, and last of the ratio."""
+    regressor_root: Matrix
+    slope_readings: Vector
+    residual_root: Expr
+
+
+def fit_lines(regressors: Regressors, given: GivenParameters) -> Lines:
+    """Reduce the rows to one a risk, and fit each risk's line."""
+    experience = regressors.experience
+    count = len(regressors.columns)
+    maxima = regressors.maxima | {"deepest": (-RATIO).max()}
+    moments = Products("risk", count + 1, "observations", "weight")
+    sums = moments.sums(WEIGHT, [*matrices.vector_in("regressor", count), RATIO])
+    reduced = experience.reduce(regressors.rows, "risk_sums", sums | maxima)
+
+    sheet = Sheet()
+    fit = _own_fit(sheet, moments)
     risks = sheet.onto(reduced, "own_fits")
+    segments = _portfolio(risks, experience.segment, fit, maxima, given)
 
-    portfolio = Products("portfolio", count, "risk_count", "total_weight")
+    coordinates = Coordinates(count)
+    weight_root = sheet.let("weight_root", WEIGHT.sqrt())
+    root = _root_of_g(sheet, fit, weight_root, coordinates)
+    level_reading = (weight_root * (fit.mean - MEAN)).fill_null(0)
+    readings = sheet.vector("reading", [level_reading, *fit.slope_readings])
+    own = sheet.backward("own", root, readings)
+    risks = risks.join(segments, experience.segment, "weighted_mean", *coordinates.columns)
+    risks = sheet.onto(risks, "own_lines")
+
+    # The table is wide by this stage, and engines store it, so it keeps only what later stages read.
+    needed = [*experience.keys, "periods", "weight", "full_rank", "weighted_mean", *coordinates.columns]
+    needed += [name for name in risks.columns if name.startswith(("root_", "reading_"))]
+    needed += matrices.vector_names("own", count + 1)
+    return Lines(risks.select("lines", *needed), segments, experience.segment, root, readings, own)
+
+
+def _own_fit(sheet: Sheet, moments: Products) -> _OwnFit:
+    """One factorisation gives the regressors' root, and in its last row the readings and the residual."""
+    centred = moments.finish(sheet)
+    *centres, mean = centred.means
+    *regressor_root, ratio_row = sheet.cholesky("own_root", centred.products)
+    *slope_readings, residual_root = ratio_row
+    periods = sheet.let("periods", col("observations"))
+    each_varies = [value(row[i]) > 0 for i, row in enumerate(regressor_root)]
+    sheet.let("full_rank", all_of([periods > len(centres), *each_varies]))
+    return _OwnFit(centres, mean, centred.products, regressor_root, slope_readings, value(residual_root))
+
+
+def _root_of_g(sheet: Sheet, fit: _OwnFit, weight_root: Expr, coordinates: Coordinates) -> Matrix:
+    """H's first column stands for the risk's weight at its own centre, and the others for the spread about that."""
+    columns: list[Vector] = [[weight_root, *((weight_root * centre).fill_null(0) for centre in fit.centres)]]
+    spreads = matrices.transpose(fit.regressor_root)[: coordinates.regressor_count]
+    columns += [[None, *spread] for spread in spreads]
+    return matrices.transpose([coordinates.point(sheet, f"root_{k}", column) for k, column in enumerate(columns)])
+
+
+def _portfolio(
+    risks: Table, segment: Sequence[str], fit: _OwnFit, maxima: Mapping[str, Expr], given: GivenParameters
+) -> Table:
+    """One row a segment, with its coordinates, its mean, and the sums for its within variance."""
+    count = len(fit.centres)
+    moments = Products("portfolio", count, "risk_count", "total_weight")
     segments = risks.group(
         "portfolio_sums",
         segment,
-        **portfolio.sums(WEIGHT, centres),
-        **{f"pooled_products_{i}_{k}": products[i][k].sum() for i, k in m.lower(count)},
-        **{name: col(name).max() for name in aggregates},
-        total_loss=(WEIGHT * mean).sum(),
-        fitted_risks=count_if(FULL),
-        pooled_squares=when(FULL).then(m.value(last[-1]) * m.value(last[-1])).sum(),
-        degrees_of_freedom=when(FULL).then(periods - (count + 1)).sum(),
+        **moments.sums(WEIGHT, fit.centres),
+        **{f"pooled_products_{i}_{k}": fit.products[i][k].sum() for i, k in matrices.lower(count)},
+        **{name: col(name).max() for name in maxima},
+        total_loss=(WEIGHT * fit.mean).sum(),
+        fitted_risks=count_if(HAS_OWN_LINE),
+        pooled_squares=when(HAS_OWN_LINE).then(fit.residual_root * fit.residual_root).sum(),
+        degrees_of_freedom=when(HAS_OWN_LINE).then(col("periods") - (count + 1)).sum(),
     )
-    segments = _orthogonalise(known.attach(segments), portfolio, known)
-
-    weight_root = sheet.let("weight_root", WEIGHT.sqrt())
-    first = [weight_root, *((weight_root * centre).fill_null(0) for centre in centres)]
-    columns: list[Vector] = [first, *([None, *column] for column in m.transpose(factor)[:count])]
-    root = m.transpose([basis.point(sheet, f"root_{k}", column) for k, column in enumerate(columns)])
-    readings = sheet.vector("reading", [(weight_root * (mean - col("weighted_mean"))).fill_null(0), *last[:count]])
-    own = sheet.backward("own", root, readings)
-    risks = sheet.onto(risks.join(segments, segment, "weighted_mean", *basis.columns), "own_lines")
-    # Only what later stages read: the risks' table is wide by now, and engines store it.
-    needed = [*experience.keys, "periods", "weight", "full_rank", "weighted_mean", *basis.columns]
-    needed += [
-        name for name in risks.columns if name.startswith(("root_", "reading_")) or name.removeprefix("own_").isdigit()
-    ]
-    return Lines(risks.select("lines", *needed), segments, root, readings, own)
+    return _with_coordinates(given.attach(segments), moments, given)
 
 
-def _orthogonalise(segments: Table, portfolio: Products, known: GivenParameters) -> Table:
-    sheet, count = Sheet(), portfolio.size
-    centres, between = portfolio.finish(sheet)
-    factor = sheet.cholesky("design_root", m.plus(between, m.symmetric_in("pooled_products", count)))
-    found: Sequence[Expr] = [
-        *centres,
-        *(divide(m.value(factor[i][k]), m.value(factor[k][k])) for i, k in m.lower(count) if k < i),
-    ]
-    for name, estimate in zip(Basis(count).columns, found, strict=True):
-        sheet.let(name, (known[name].fill_null(estimate) if name in known else estimate).fill_null(0))
-    sheet.vector("collinear", [m.value(factor[i][i]) == 0 for i in range(count)])
+def _with_coordinates(segments: Table, moments: Products, given: GivenParameters) -> Table:
+    """A stored structure's variances hold in its own coordinates, so those come before the data's."""
+    count = moments.size
+    sheet = Sheet()
+    between_risks = moments.finish(sheet)
+    products = matrices.plus(between_risks.products, matrices.symmetric_in("pooled_products", count))
+    factor = sheet.cholesky("design_root", products)
+    tilts = [divide(value(factor[i][k]), value(factor[k][k])) for i, k in matrices.below_diagonal(count)]
+    for name, estimate in zip(Coordinates(count).columns, [*between_risks.means, *tilts], strict=True):
+        chosen = given[name].fill_null(estimate) if name in given else estimate
+        sheet.let(name, chosen.fill_null(0))
+    sheet.vector("collinear", [value(factor[i][i]) == 0 for i in range(count)])
     mean = divide(col("total_loss"), col("total_weight"))
-    sheet.let("weighted_mean", mean.fill_null(known["collective_line_0"]) if "collective_line_0" in known else mean)
+    if "collective_line_0" in given:
+        mean = mean.fill_null(given["collective_line_0"])
+    sheet.let("weighted_mean", mean)
     return sheet.onto(segments, "portfolio")

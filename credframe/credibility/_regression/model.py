@@ -1,24 +1,52 @@
-"""The call, and the premiums."""
+"""The regression model's declaration and its call."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import polars as pl
+
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice
 from credframe.credibility._regression import diagonal
 from credframe.credibility._regression.exhibits import LINE_CHARTS, line_amounts, line_check
-from credframe.credibility._regression.lines import fit_lines
-from credframe.credibility._regression.parameters import find_structure, find_variances, parameter_names, read_known
+from credframe.credibility._regression.lines import Lines, fit_lines
+from credframe.credibility._regression.parameters import (
+    Approach,
+    find_structure,
+    find_variances,
+    first_covariance,
+    given_numbers,
+    parameter_names,
+)
 from credframe.credibility._regression.points import Regressors, read_experience
-from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_stressed
-from credframe.declarations.columns import COMMON, COVARIANCE, INTERVAL, Column, variance
+from credframe.credibility._regression.premiums import deliver_lines, price_lines, with_line_interval
+from credframe.declarations.columns import (
+    BETWEEN_VARIANCE,
+    COVARIANCE,
+    EXPOSURE,
+    FACTOR,
+    INTERVAL,
+    MSE,
+    OWN_MEAN,
+    PERIODS,
+    PORTFOLIO_MEAN,
+    PREMIUM,
+    WITHIN_VARIANCE,
+    Column,
+    variance,
+)
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Eager, Model
-from credframe.engines import Table
+from credframe.engines import Table, open_source
 from credframe.results.premiums import average_premium
-from credframe.stages.experience import RATIO
+from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
+from credframe.stages.given import GivenParameters
 
 Method = Literal["diagonal", "barycenter", "hachemeister"]
+
+
+def _iterates(method: str, structure: Any, between_variance: Any) -> bool:
+    return method == "hachemeister" and structure is None and between_variance is None
 
 
 @Model(
@@ -27,11 +55,15 @@ Method = Literal["diagonal", "barycenter", "hachemeister"]
     method="The premium is the value of the blended line at the point that is priced.",
     reference="Hachemeister (1975)",
     columns=[
-        # These two depend on the point that is priced.
-        *(
-            replace(column, parameter=False) if column.name in ("collective", "between_variance") else column
-            for column in COMMON
-        ),
+        PERIODS,
+        EXPOSURE,
+        OWN_MEAN,
+        FACTOR,
+        replace(PORTFOLIO_MEAN, parameter=False),  # it depends on the point that is priced
+        PREMIUM,
+        MSE,
+        WITHIN_VARIANCE,
+        replace(BETWEEN_VARIANCE, parameter=False),  # so does this
         Column("at_{}", "The value of {} that is priced.", "time", comes_with="{}_slope"),
         Column("intercept", "The credibility line where every regressor is 0."),
         Column("{}_slope", "The credibility line's change for each unit of {}.", comes_with="collective_{}_slope"),
@@ -60,9 +92,7 @@ Method = Literal["diagonal", "barycenter", "hachemeister"]
     eager=Eager(
         "Hachemeister's iteration",
         'Use method="diagonal", or fit in Python and pass structure=.',
-        when=lambda method, structure, between_variance: (
-            method == "hachemeister" and structure is between_variance is None
-        ),
+        when=_iterates,
     ),
     reads={"regressors": "number", "period": "period"},
     macro=Macro(period_is_time=True),
@@ -113,28 +143,52 @@ def regression(
     (11.0, 3)
     """
     choice("method", method, Method)
-    experience, columns = read_experience(regression, locals())
-    known, covariances = read_known(experience, columns, structure, collective, within_variance, between_variance)
-    covariances |= method == "hachemeister" and known.stored is None
+    experience, regressors = read_experience(
+        regression,
+        data,
+        risk_key(risk),
+        ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight),
+        RowHandling(duplicates, invalid, blanks),
+        Basis(prior=prior, power=power),
+        regressors=regressors,
+        eager=_iterates(method, structure, between_variance),
+    )
+    given = given_numbers(len(regressors) + 1, collective, within_variance, between_variance)
+    approach = _approach(method, regressors, structure, between_variance)
+    parameters = parameter_names(regressors, covariances=approach.has_covariances)
+    if structure is not None:
+        given = given.replaced_by(experience, structure, parameters | {"within_variance": "within_variance"})
 
-    design = Regressors(experience, columns)
+    design = Regressors(experience, regressors)
     points = design.read_points(at)
-    lines = fit_lines(experience, design.rows, len(columns), known, **design.aggregates, deepest=(-RATIO).max())
-    segment, kind = experience.segment, {"covariances": covariances, "exact": covariances or method != "barycenter"}
-    parameters = parameter_names(columns, covariances=covariances)
-
-    def priced_with(segments: Table) -> Table:
-        found = find_structure(lines, segments, segment, known, **kind)
-        prefixes = ("between_", "estimate_error_", "collective_", "t_degrees_of_freedom")
-        wanted = [name for name in found.segments.columns if name.startswith(prefixes)]
-        risks = lines.risks.join(found.segments, segment, "within_variance", "shortage", "note", "deepest", *wanted)
-        return price_lines(design.place(risks, lines.segments, points), lines, found, exact=kind["exact"])
-
-    segments = find_variances(lines, segment, columns, known, **kind)
-    priced = priced_with(segments)
+    lines = fit_lines(design, given)
+    segments = find_variances(lines, regressors, given, approach)
+    priced = _price(design, points, lines, segments, given, approach)
     if level is not None:
-        priced = with_stressed(
-            design, priced, priced_with(diagonal.stress_variances(lines, segments, segment, known)), level
-        )
+        stressed_segments = diagonal.stress_variances(lines, segments, given)
+        repriced = _price(design, points, lines, stressed_segments, given, approach)
+        priced = with_line_interval(design, priced, repriced, level)
     result: Frame = deliver_lines(design, points, priced, parameters)
     return result
+
+
+def _approach(method: Method, regressors: Sequence[str], structure: Any, between_variance: Any) -> Approach:
+    """Covariances that are given or stored are used, whatever the method."""
+    if structure is None:
+        has_covariances = between_variance is not None or method == "hachemeister"
+    else:
+        has_covariances = first_covariance(regressors) in (open_source(structure).types or ())
+    return Approach(has_covariances, barycenter=method == "barycenter" and not has_covariances)
+
+
+def _price(
+    design: Regressors, points: pl.DataFrame, lines: Lines, segments: Table, given: GivenParameters, approach: Approach
+) -> Table:
+    """A row for each risk and point, priced with the variances in `segments`."""
+    structure = find_structure(lines, segments, given, approach)
+    prefixes = ("between_", "estimate_error_", "collective_", "t_degrees_of_freedom")
+    wanted = ["within_variance", "shortage", "note", "deepest"]
+    wanted += [name for name in structure.segments.columns if name.startswith(prefixes)]
+    risks = lines.risks.join(structure.segments, lines.segment, *wanted)
+    placed = design.place(risks, lines.segments, points)
+    return price_lines(placed, lines, structure, by_barycenter=approach.barycenter)

@@ -1,143 +1,191 @@
 """The regression's structure parameters: given, stored or estimated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from credframe._arguments import number
-from credframe.algebra import matrices as m
+from credframe.algebra import matrices
 from credframe.algebra.formulas import divide
 from credframe.algebra.matrices import Matrix, Sheet
-from credframe.algebra.vectors import Evidence, estimate_collective, given_covariances, given_vector
+from credframe.algebra.vectors import estimate_collective, given_covariances, given_vector, is_estimated
 from credframe.credibility._regression import barycenter, diagonal
-from credframe.credibility._regression.iteration import iterate_covariances
-from credframe.credibility._regression.lines import FULL, Basis, Lines
-from credframe.engines import Expr, Table, col, open_source, when
-from credframe.stages import estimators as bs
-from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.experience import Experience
+from credframe.credibility._regression.iteration import with_iterated_covariances
+from credframe.credibility._regression.lines import HAS_OWN_LINE, Lines
+from credframe.engines import Table, col, when
+from credframe.stages import estimators
+from credframe.stages.estimators import SHORTAGE, Reason
 from credframe.stages.given import GivenParameters
 
 
-def coefficient_names(regressors: Sequence[str]) -> list[str]:
-    return ["intercept", *(f"{name}_slope" for name in regressors)]
+@dataclass(frozen=True)
+class Approach:
+    """What the method and the given parameters come to."""
 
-
-def parameter_names(regressors: Sequence[str], *, covariances: bool) -> dict[str, str]:
-    """{ours: the result's}. The variances are those of the orthogonal coordinates, which centres and tilts define."""
-    coordinates, count = ["level", *coefficient_names(regressors)[1:]], len(regressors)
-    names = {f"collective_line_{i}": f"collective_{name}" for i, name in enumerate(coefficient_names(regressors))}
-    names |= {f"between_{i}_{i}": f"{name}_variance" for i, name in enumerate(coordinates)}
-    pairs = [(i, k) for i, k in m.lower(count + 1) if k < i]
-    names |= {f"between_{i}_{k}": f"{coordinates[k]}_x_{coordinates[i]}_covariance" for i, k in pairs if covariances}
-    names |= {f"centre_{i}": f"{name}_centre" for i, name in enumerate(regressors)}
-    return names | {f"tilt_{i}_{k}": f"{regressors[i]}_on_{regressors[k]}_tilt" for i, k in pairs if i < count}
-
-
-def read_known(
-    experience: Experience, regressors: Sequence[str], structure: Any, collective: Any, within: Any, between: Any
-) -> tuple[GivenParameters, bool]:
-    """What is given, and whether that includes covariances."""
-    size, values = len(regressors) + 1, dict[str, float]()
-    if not (isinstance(collective, str) and collective == "credibility"):
-        values |= {f"collective_line_{i}": each for i, each in enumerate(given_vector("collective", collective, size))}
-    if within is not None:
-        values["within_variance"] = number("within_variance", within, least=0)
-    if between is not None:
-        values |= {f"between_{i}_{k}": each for (i, k), each in given_covariances(between, size).items()}
-    if structure is None:
-        return GivenParameters(values), between is not None
-    covariances = parameter_names(regressors, covariances=True)["between_1_0"] in (open_source(structure).types or ())
-    columns = parameter_names(regressors, covariances=covariances) | {"within_variance": "within_variance"}
-    return GivenParameters(values).replaced_by(experience, structure, columns), covariances
+    has_covariances: bool
+    """Whether the between matrix is full, and not diagonal."""
+    barycenter: bool
+    """Whether each coefficient is blended on its own, in place of the best linear predictor."""
 
 
 @dataclass(frozen=True)
 class Structure:
+    """All that a risk's line is blended with."""
+
     segments: Table
     """With `within_variance`, `collective_<i>`, `shortage`, `note` and the columns of these matrices."""
     between: Matrix
     collective_error: Matrix
 
 
-def _matrix(entry: Callable[[int, int], Expr], size: int, *, full: bool) -> Matrix:
-    return [[entry(max(i, k), min(i, k)) if full or i == k else None for k in range(size)] for i in range(size)]
+def coefficient_names(regressors: Sequence[str]) -> list[str]:
+    return ["intercept", *(f"{name}_slope" for name in regressors)]
 
 
-def find_variances(
-    lines: Lines,
-    segment: Sequence[str],
-    regressors: Sequence[str],
-    known: GivenParameters,
-    *,
-    covariances: bool,
-    exact: bool,
-) -> Table:
-    size, sheet = len(regressors) + 1, Sheet()
-    basis, free = Basis(size - 1), "collective_line_0" not in known
-    needed = 2 if "between_0_0" not in known else int(free)
-    if not free:
-        level, *slopes = basis.from_user([known[f"collective_line_{i}"] for i in range(size)])
-        sheet.vector("given_collective", [m.value(level) - col("weighted_mean"), *slopes])
-    if "between_0_0" in known:
-        given = _matrix(lambda i, k: known[f"between_{i}_{k}"], size, full=covariances)
-        if known.stored is None:  # given in the user's units
-            given = [basis.from_user(column) for column in m.transpose([basis.from_user(row) for row in given])]
-        sheet.symmetric("between", given)
-    segments = sheet.onto(within_structure(lines.segments, segment, regressors, known, needed), "given_structure")
-    if "between_0_0" in known:
-        return segments
+def collective_names(regressors: Sequence[str]) -> dict[str, str]:
+    """{our name: the result's} for the collective line."""
+    return {f"collective_line_{i}": f"collective_{name}" for i, name in enumerate(coefficient_names(regressors))}
+
+
+def between_names(regressors: Sequence[str], *, covariances: bool) -> dict[str, str]:
+    """{our name: the result's} for the between matrix, which is that of the orthogonal coordinates."""
+    coordinates = ["level", *(f"{name}_slope" for name in regressors)]
+    public = {f"between_{i}_{i}": f"{name}_variance" for i, name in enumerate(coordinates)}
     if covariances:
-        return iterate_covariances(lines, segments, segment, known_collective=not free)
-    labels = ["the level", *(f"the slope in {name!r}" for name in regressors)]
-    return diagonal.variances(lines, segments, segment, labels, None if exact else barycenter.diagonal_of_g(lines))
+        for i, k in matrices.below_diagonal(len(coordinates)):
+            public[f"between_{i}_{k}"] = f"{coordinates[k]}_x_{coordinates[i]}_covariance"
+    return public
 
 
-def find_structure(
-    lines: Lines, segments: Table, segment: Sequence[str], known: GivenParameters, *, covariances: bool, exact: bool
-) -> Structure:
-    """The collective line that goes with the variances in `segments`."""
-    size, sheet, free = len(lines.own), Sheet(), "collective_line_0" not in known
-    between = _matrix(lambda i, k: col(f"between_{i}_{k}"), size, full=covariances)
-    if free and exact:
-        evidence = Evidence.of(sheet, lines.root, lines.readings, [WITHIN] * size, between)
-        entries = (f"between_{i}_{k}" for i, k in m.lower(size) if covariances or i == k)
-        risks = lines.risks.join(segments, segment, "within_variance", *entries)
-        segments = segments.join(
-            estimate_collective(sheet.onto(risks.where(FULL), "evidence"), segment, evidence), segment, how="left"
-        )
-    elif free:
-        segments = barycenter.collective(lines, segments, segment)
+def coordinate_names(regressors: Sequence[str]) -> dict[str, str]:
+    """{our name: the result's} for the centres and tilts."""
+    public = {f"centre_{i}": f"{name}_centre" for i, name in enumerate(regressors)}
+    for i, k in matrices.below_diagonal(len(regressors)):
+        public[f"tilt_{i}_{k}"] = f"{regressors[i]}_on_{regressors[k]}_tilt"
+    return public
+
+
+def parameter_names(regressors: Sequence[str], *, covariances: bool) -> dict[str, str]:
+    """{our name: the result's} for all parameters but the within variance."""
+    between = between_names(regressors, covariances=covariances)
+    return collective_names(regressors) | between | coordinate_names(regressors)
+
+
+def first_covariance(regressors: Sequence[str]) -> str:
+    """The column by which a stored result shows that its between matrix is full."""
+    return between_names(regressors, covariances=True)["between_1_0"]
+
+
+def given_numbers(size: int, collective: Any, within_variance: Any, between_variance: Any = None) -> GivenParameters:
+    """The parameters that a call gives as numbers, in the regressors' own units."""
+    values: dict[str, float] = {}
+    if not is_estimated(collective):
+        for i, coefficient in enumerate(given_vector("collective", collective, size)):
+            values[f"collective_line_{i}"] = coefficient
+    if within_variance is not None:
+        values["within_variance"] = number("within_variance", within_variance, least=0)
+    if between_variance is not None:
+        for (i, k), covariance in given_covariances(between_variance, size).items():
+            values[f"between_{i}_{k}"] = covariance
+    return GivenParameters(values)
+
+
+def define_given_collective(sheet: Sheet, lines: Lines, given: GivenParameters) -> None:
+    """Define `given_collective_<i>` in the orthogonal coordinates, if the collective is given."""
+    if "collective_line_0" in given:
+        line = [given[f"collective_line_{i}"] for i in range(lines.size)]
+        sheet.vector("given_collective", lines.coordinates.line_from_user(line))
+
+
+def find_variances(lines: Lines, regressors: Sequence[str], given: GivenParameters, approach: Approach) -> Table:
+    """One row a segment, with `within_variance`, `between_<i>_<k>`, `shortage` and `note`."""
+    between_is_given = "between_0_0" in given
+    sheet = Sheet()
+    define_given_collective(sheet, lines, given)
+    if between_is_given:
+        sheet.symmetric("between", _given_between(lines, given, approach))
+    segments = with_within_variance(lines, regressors, given, estimates_between=not between_is_given)
+    segments = sheet.onto(segments, "given_structure")
+    if between_is_given:
+        return segments
+    if approach.has_covariances:
+        return with_iterated_covariances(lines, segments, collective_is_given="collective_line_0" in given)
+    return diagonal.with_variances(lines, segments, regressors, barycenter=approach.barycenter)
+
+
+def _given_between(lines: Lines, given: GivenParameters, approach: Approach) -> Matrix:
+    places = matrices.covariance_places(lines.size, full=approach.has_covariances)
+    between = matrices.mirrored({(i, k): given[f"between_{i}_{k}"] for i, k in places}, lines.size)
+    if given.stored is not None:
+        return between  # a result holds it in the orthogonal coordinates
+    return lines.coordinates.covariances_from_user(between)
+
+
+def find_structure(lines: Lines, segments: Table, given: GivenParameters, approach: Approach) -> Structure:
+    """Add the collective line that goes with the variances in `segments`."""
+    size = lines.size
+    between = matrices.covariances_in("between", size, full=approach.has_covariances)
+    collective = matrices.vector_in("estimate", size)
+    collective_error = matrices.covariances_in("estimate_error", size, full=not approach.barycenter)
+    if "collective_line_0" in given:
+        collective = matrices.vector_in("given_collective", size)
+        collective_error = matrices.zeros(size)
+    elif approach.barycenter:
+        segments = barycenter.with_collective(lines, segments)
+    else:
+        segments = _with_best_collective(lines, segments, between, approach)
     # With too little data the line is flat, at the weighted mean.
-    found = m.vector_in("estimate" if free else "given_collective", size)
-    sheet.vector("collective", [when(SHORTAGE.is_null()).then(entry).fill_null(0) for entry in found])
-    error = (
-        _matrix(lambda i, k: col(f"estimate_error_{i}_{k}"), size, full=exact) if free else m.diagonal([None] * size)
-    )
-    return Structure(sheet.onto(segments, "structure"), between, error)
+    sheet = Sheet()
+    sheet.vector("collective", [when(SHORTAGE.is_null()).then(entry).fill_null(0) for entry in collective])
+    return Structure(sheet.onto(segments, "structure"), between, collective_error)
 
 
-def within_structure(
-    segments: Table,
-    segment: Sequence[str],
+def _with_best_collective(lines: Lines, segments: Table, between: Matrix, approach: Approach) -> Table:
+    """Add the generalised least-squares estimate, from the risks that have a line of their own."""
+    sheet = Sheet()
+    evidence = lines.evidence(sheet, between)
+    variances = matrices.symmetric_names("between", lines.size, full=approach.has_covariances)
+    risks = lines.risks.join(segments, lines.segment, "within_variance", *variances)
+    risks = sheet.onto(risks.where(HAS_OWN_LINE), "evidence")
+    return segments.join(estimate_collective(risks, lines.segment, evidence), lines.segment, how="left")
+
+
+def with_within_variance(
+    lines: Lines,
     regressors: Sequence[str],
-    known: GivenParameters,
-    needed: int,
-    *more: bs.Reason,
+    given: GivenParameters,
+    *,
+    estimates_between: bool,
+    further_shortages: Sequence[Reason] = (),
 ) -> Table:
-    """`needed` is how many risks must have a line of their own."""
-    collinear = [
-        (
-            col(f"collinear_{i}"),
-            f"regressor {name!r} is constant" + f" or collinear with {', '.join(map(repr, regressors[:i]))}" * bool(i),
-        )
-        for i, name in enumerate(regressors)
-    ]
-    few = (col("fitted_risks") < needed, f"fewer than {needed} risks have periods enough for a line of their own")
-    short = f"no risk has more than {len(regressors) + 1} periods"
-    segments = segments.derive(
+    """The segments, with `within_variance`, `shortage` and `note`."""
+    needed = _lines_needed(given, estimates_between=estimates_between)
+    too_few = (col("fitted_risks") < needed, f"fewer than {needed} risks have periods enough for a line of their own")
+    collinear = _collinear_regressors(regressors) if needed else []
+    no_within = f"no risk has more than {len(regressors) + 1} periods"
+    segments = lines.segments.derive(
         "variances",
-        within_variance=known.get("within_variance", divide(col("pooled_squares"), col("degrees_of_freedom"))),
-        shortage=bs.shortage(known, few, *more, first=collinear if needed else (), no_within=short),
+        within_variance=given.get("within_variance", divide(col("pooled_squares"), col("degrees_of_freedom"))),
+        shortage=estimators.shortage(given, too_few, *further_shortages, first=collinear, no_within=no_within),
     )
-    return bs.settle_shortage(segments, refuse=not segment)
+    return estimators.settle_shortage(segments, refuse=not lines.segment)
+
+
+def _lines_needed(given: GivenParameters, *, estimates_between: bool) -> int:
+    """How many risks must have a line of their own."""
+    if estimates_between:
+        return 2
+    if "collective_line_0" not in given:
+        return 1
+    return 0
+
+
+def _collinear_regressors(regressors: Sequence[str]) -> list[Reason]:
+    reasons = []
+    for i, name in enumerate(regressors):
+        wording = f"regressor {name!r} is constant"
+        if i > 0:
+            earlier = ", ".join(map(repr, regressors[:i]))
+            wording = f"{wording} or collinear with {earlier}"
+        reasons.append((col(f"collinear_{i}"), wording))
+    return reasons
