@@ -24,13 +24,23 @@ LOSS_RATIO = Column("loss_ratio", "The expected ultimate loss for each unit of v
 ON_VOLUME = (*BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME, LOSS_RATIO)
 RANGE = (
     Column(
-        "standard_error", "With level=: the reserve's error, bar that of the tail.", rank=2, optional=True, late=True
+        "standard_error",
+        "With level=: the reserve's error, bar that of the tail.",
+        rank=2,
+        optional=True,
+        late=True,
+        comes_with="lower",
     ),
-    Column("lower", "The range's lower end.", rank=2, optional=True, late=True),
-    Column("upper", "The range's upper end.", rank=2, optional=True, late=True),
+    Column("lower", "The range's lower end.", rank=2, optional=True, late=True, comes_with="standard_error"),
+    Column("upper", "The range's upper end.", rank=2, optional=True, late=True, comes_with="standard_error"),
 )
 MACK = Column(
-    "mack_standard_error", "Mack's own, which takes the steps as independent.", rank=6, optional=True, late=True
+    "mack_standard_error",
+    "Mack's own, which takes the steps as independent.",
+    rank=6,
+    optional=True,
+    late=True,
+    comes_with="standard_error",
 )
 
 # Of a step, which is known by the lag at which it ends.
