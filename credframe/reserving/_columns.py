@@ -8,7 +8,7 @@ LOSSES_SO_FAR = Column("latest", "The losses so far.", rank=5)
 BY_ORIGIN = (
     LOSSES_SO_FAR,
     Column("z", "The credibility of the origin's own losses.", rank=1),
-    Column("reserve", "The losses still to come.", rank=0),
+    Column("reserve", "The losses still to come.", rank=0, is_size=True),
     Column("ultimate", "The two together.", rank=4),
     Column(
         "tail",

@@ -11,7 +11,7 @@ from models import EXPERIENCE, MODELS
 from support import close, same
 
 from credframe import ColumnError, CredframeError, DataError, credibility
-from credframe.results.layout import layout_of
+from credframe.results.identity import identify
 
 pytestmark = pytest.mark.parametrize("name", MODELS)
 ONE_LINE = EXPERIENCE.filter(line=1)
@@ -76,16 +76,18 @@ def test_signature_and_result_shape(name):
 def test_the_result_is_as_declared(name):
     function, result = MODELS[name].function, model(name)(EXPERIENCE, by="line")
     assert getattr(credibility, function.__name__) is function
-    layout = layout_of(result)
-    assert (layout.model, layout.segment, layout.keys) == (function.declaration, ["line"], ["line", *MODELS[name].keys])
-    assert [*layout.keys, *layout.columns, "note"] == result.columns
-    for column, (declared, _) in layout.columns.items():
+    assert identify(result).model is function.declaration
+    layout = identify(result).layout
+    assert (layout.segment, layout.keys) == (["line"], ["line", *MODELS[name].keys])
+    assert [*layout.keys, *layout.figures, "note"] == result.columns
+    for column, figure in layout.figures.items():
+        declared = figure.declared
         values = result[column]
         assert values.dtype == (pl.Int64 if declared.format == "count" else pl.Float64) or declared.format == "time"
         assert declared.format not in ("share", "variance", "count") or (values >= 0).all()
         assert declared.format != "share" or (values <= 1).all()
         assert not declared.parameter or result.n_unique(["line", column]) == 2
-    stored = layout_of(pl.read_csv(result.write_csv().encode()))
+    stored = identify(pl.read_csv(result.write_csv().encode())).layout
     assert (stored.keys, stored.parameters) == (layout.keys, layout.parameters)
 
 
