@@ -26,7 +26,7 @@ CREATE OR REPLACE MACRO credframe_wrapped(source, roles, keys, columns, body, ou
   credframe_joined(list_transform(roles, lambda role: credframe_name(role)), ', '), ', COLUMNS(''^key_'') FROM prepared) SELECT ',
   credframe_joined(list_transform(flatten(keys), lambda name, n: 'unpacked.key_' || n || ' AS ' || credframe_name(name) || ', '), ''),
   outputs, ' FROM fitted JOIN unpacked USING (', credframe_joined(list_transform(roles, lambda role: credframe_name(role)), ', '), ')',
-  if(refuse, ' WHERE CASE WHEN note LIKE ''Too little data%'' THEN error(''credframe: '' || note) ELSE true END', ''));
+  if(refuse, ' WHERE CASE WHEN note LIKE ''Too little data, so z = 0: %'' THEN error(''credframe: '' || note) ELSE true END', ''));
 
 CREATE OR REPLACE MACRO credframe_buhlmann_straub(source, "risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective") AS concat($$WITH input_rows AS NOT MATERIALIZED (
   SELECT
@@ -726,7 +726,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -755,7 +755,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -785,7 +785,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -805,7 +805,7 @@ $$)), concat(if("invalid" = 'drop', $$dropped_rows AS (
 dropped_notes AS (
   SELECT
     CASE
-      WHEN dropped > 0 THEN CAST(dropped AS TEXT) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END
+      WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END
         || ' dropped.'
     END AS dropped_note
   FROM dropped_rows
@@ -2058,19 +2058,19 @@ tilt_sums AS (
     COALESCE(
       COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilt,
+    ) AS collective_tilt,
     COALESCE(
       COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilted
+    ) AS collective_tilted
   FROM credibility_factors
   GROUP BY segment
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
-    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
-    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
+    structure.segment, top_ratio, within_variance, between_variance, note, collective_tilt,
+    top_ratio + collective_tilted / NULLIF(collective_tilt, 0) AS collective,
+    top_ratio + LN(collective_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
   JOIN tilt_sums ON structure.segment = tilt_sums.segment
 ),
@@ -2078,7 +2078,7 @@ premiums AS (
   SELECT
     credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
     credibility_factors.between_variance, z, collective, exponential_premium, note,
-    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * collective_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
   FROM credibility_factors
@@ -2372,7 +2372,7 @@ level_1_structure AS (
   SELECT
     segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2649,7 +2649,7 @@ level_2_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2766,7 +2766,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
@@ -3050,7 +3050,7 @@ level_3_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -3157,7 +3157,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
 with_level_2_individual AS (
@@ -3265,7 +3265,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
@@ -3561,7 +3561,7 @@ level_4_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -3670,7 +3670,7 @@ level_3_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
 with_level_3_individual AS (
@@ -3779,7 +3779,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 with_level_2_individual AS (
@@ -3892,7 +3892,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
 with_level_1_individual AS (
@@ -4294,31 +4294,31 @@ with_sample_spread AS (
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight
+    total_exposure / NULLIF(total_periods, 0) AS portfolio_weight
   FROM structure
 ),
-with_raw_signal AS (
+with_raw_process_between AS (
   SELECT
     *,
-    sample_spread - sampling_spread AS raw_signal
+    sample_spread - sampling_spread AS raw_process_between
   FROM with_sample_spread
 ),
 process_structure AS (
   SELECT
     *,
-    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(CASE WHEN raw_process_between < 0 THEN 0 ELSE raw_process_between END, 0) AS process_between_variance,
     COALESCE(
       CAST(NULL AS TEXT),
       CASE
-        WHEN raw_signal < 0 THEN 'The variance of the risks'' own variances was estimated at '
+        WHEN raw_process_between < 0 THEN 'The variance of the risks'' own variances was estimated at '
           || CASE
-            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_signal AS REAL) AS TEXT)
-            ELSE CAST(raw_signal AS TEXT)
+            WHEN ABS(raw_process_between) > CAST(1e-37 AS DOUBLE) AND ABS(raw_process_between) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_process_between AS REAL) AS TEXT)
+            ELSE CAST(raw_process_between AS TEXT)
           END
           || ' and set to 0.'
       END
     ) AS process_note
-  FROM with_raw_signal
+  FROM with_raw_process_between
 ),
 $$;
 
@@ -4335,7 +4335,7 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_152() AS $$next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
-    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
@@ -5746,7 +5746,7 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_180() AS $$lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 $$;
@@ -6132,7 +6132,7 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_200() AS $$lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 $$;
@@ -6161,7 +6161,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_203() AS $$precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -6599,7 +6599,7 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_213() AS $$lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0
+    root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 $$;
@@ -6614,7 +6614,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
   SELECT
-    segment, level_1, own_1, own_0, precision_1,
+    segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -7355,14 +7355,14 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_236() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 $$;
 
 CREATE OR REPLACE MACRO credframe_stages_237() AS $$precisions AS (
   SELECT
-    segment, level_1, level_2, own_1, own_0, precision_1,
+    segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -8318,14 +8318,14 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_258() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 $$;
 
 CREATE OR REPLACE MACRO credframe_stages_259() AS $$precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -9589,28 +9589,28 @@ ranked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     ratio / multiple AS severity,
-    weight * (multiple - 1) AS slack,
-    weight * multiple AS claim
+    weight * (multiple - 1) AS extra_weight,
+    weight * multiple AS scaled_weight
   FROM multiples
 ),
 with_uncut_loss AS NOT MATERIALIZED (
   SELECT
     *,
     SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
-    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
-    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+    SUM(scaled_weight) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_scaled_weight,
+    COALESCE(SUM(extra_weight) OVER (PARTITION BY segment, risk), 0) AS total_extra_weight
   FROM ranked_rows
 ),
 running_sums AS NOT MATERIALIZED (
   SELECT
     *,
-    uncut_claim - all_slack AS room
+    uncut_scaled_weight - total_extra_weight AS divisor
   FROM with_uncut_loss
 ),
 robust_levels AS (
   SELECT
     segment, risk,
-    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+    MIN(CASE WHEN divisor > total_extra_weight * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(divisor, 0) END) AS robust_level
   FROM running_sums
   GROUP BY segment, risk
 ),
@@ -9635,7 +9635,7 @@ cut_sums AS (
     COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
     COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
     COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
-    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_weight,
     COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
   FROM cut_rows
   GROUP BY segment, risk
@@ -9663,14 +9663,14 @@ cut_risks AS (
 ),
 robust_risks AS (
   SELECT
-    segment, risk, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_weight,
     individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_weight,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9689,7 +9689,7 @@ portfolio_sums AS (
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
-    COALESCE(SUM(cut_claim), 0) AS cut_claim
+    COALESCE(SUM(cut_weight), 0) AS cut_weight
   FROM risks_as_cut
   GROUP BY segment
 ),
@@ -9698,7 +9698,7 @@ $$;
 CREATE OR REPLACE MACRO credframe_stages_279() AS $$with_within_variance AS (
   SELECT
     *,
-    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+    pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
   FROM portfolio
 ),
 $$;
@@ -9895,17 +9895,17 @@ with_mix_0_0 AS (
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
 ),
-with_half_turned_0_0 AS (
+with_half_mixed_signal_0_0 AS (
   SELECT
     *,
-    signal_1_1 * mix_0_0 AS half_turned_0_0
+    signal_1_1 * mix_0_0 AS half_mixed_signal_0_0
   FROM with_mix_0_0
 ),
 whitened AS (
   SELECT
     *,
-    mix_0_0 * half_turned_0_0 AS turned_0_0
-  FROM with_half_turned_0_0
+    mix_0_0 * half_mixed_signal_0_0 AS mixed_signal_0_0
+  FROM with_half_mixed_signal_0_0
 ),
 with_shortage AS (
   SELECT
@@ -9921,7 +9921,7 @@ with_shortage AS (
 with_strength_0 AS (
   SELECT
     *,
-    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+    CASE WHEN shortage IS NULL AND mixed_signal_0_0 > 0 THEN mixed_signal_0_0 END AS strength_0
   FROM with_shortage
 ),
 with_link_0 AS (
@@ -9954,18 +9954,21 @@ structure_notes AS (
 own_coordinates AS (
   SELECT
     truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
-    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
+    shortage, note, signal_1_0, noise_1_1, signal_1_1, overall_0, overall_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
-    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS precision_0
   FROM truncated_risks
   JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
 ),
 centre_sums AS (
   SELECT
     segment,
-    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE)) * CAST(1.0 AS DOUBLE) AS centre_0,
-    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
-    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(
+      COALESCE(SUM(precision_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(precision_0), 0), 0),
+      CAST(0.0 AS DOUBLE)
+    ) AS centre_0,
+    COALESCE(SUM(weight * precision_0 * coordinate_0), 0) AS weighted_values_0,
+    COALESCE(SUM(weight * precision_0), 0) AS weighted_precisions_0,
     COALESCE(SUM(weight), 0) AS all_rows
   FROM own_coordinates
   GROUP BY segment
@@ -9974,16 +9977,19 @@ with_individual AS (
   SELECT
     own_coordinates.*, centre_0,
     mean_0 AS individual,
-    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
-    link_0 * link_0 * trust_0 AS gain,
-    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS usual_1
+    COALESCE(
+      overall_0 - link_0 * (weighted_values_0 - centre_0 * weighted_precisions_0) / NULLIF(all_rows, 0),
+      overall_0
+    ) AS collective,
+    link_0 * link_0 * precision_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS collective_1
   FROM own_coordinates
   JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
 ),
 premiums AS (
   SELECT
     *,
-    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
+    collective + COALESCE(link_0 * precision_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
     CASE
       WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) END > 1 THEN 1
       WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0
@@ -10001,7 +10007,7 @@ SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   truncation,
-  usual_1 AS "truncated_mean",
+  collective_1 AS "truncated_mean",
   noise_1_1 AS "truncated_noise",
   signal_1_1 AS "truncated_signal",
   signal_1_0 AS "truncated_link",
@@ -10504,6 +10510,13 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -10512,13 +10525,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -10624,9 +10630,9 @@ links AS (
       ELSE sum_before / NULLIF(sum_after, 0)
     END AS inverse_link,
     CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', '
-        || 'no origin has losses to go by, so the link ratio is taken as 1.'
-      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT)
+        || ', no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
   FROM link_sums
@@ -10849,6 +10855,11 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -10856,11 +10867,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -11056,256 +11062,7 @@ CREATE OR REPLACE MACRO credframe_stages_329() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$with_note AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
-  FROM noted_origins
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$priors AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
-    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
-  FROM origin_patterns
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM priors
-  GROUP BY segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$cape_cod AS (
-  SELECT
-    segment,
-    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
-  FROM cape_cod_sums
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$seen_ratio_rows AS (
-  SELECT
-    segment,
-    loss_ratio AS seen_ratio
-  FROM cape_cod
-),
-plausible_ratios AS (
-  SELECT
-    priors.*, seen_ratio,
-    loss_ratio / 100 AS as_share,
-    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
-  FROM priors
-  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$with_reserve AS (
-  SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
-    ) AS message
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
-
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$origin_sums AS (
-  SELECT
-    segment, origin,
-    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
-    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
-    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
-    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
-  FROM observed_rows
-  GROUP BY segment, origin
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$origins AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume,
-    CAST(origin AS BIGINT) AS origin_value
-  FROM origin_sums
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$triangle AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
-    MAX(valid_rows) AS valid_rows,
-    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
-    ) AS message
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
-
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$origin_patterns AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM origin_patterns
-  GROUP BY segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$scales AS (
-  SELECT
-    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
-    loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    note AS note
-  FROM origin_patterns
-  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    developed AS z,
-    latest + remaining * (loss_ratio * volume) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$clock AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -11336,7 +11093,7 @@ CREATE OR REPLACE MACRO credframe_stages_349() AS $$clock AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -11346,7 +11103,7 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -11360,7 +11117,7 @@ CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -11371,7 +11128,7 @@ CREATE OR REPLACE MACRO credframe_stages_352() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -11387,7 +11144,7 @@ given_tail AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -11397,7 +11154,7 @@ CREATE OR REPLACE MACRO credframe_stages_354() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11423,7 +11180,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11432,7 +11189,7 @@ CREATE OR REPLACE MACRO credframe_stages_356() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -11440,7 +11197,7 @@ CREATE OR REPLACE MACRO credframe_stages_357() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11455,7 +11212,7 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11464,7 +11221,7 @@ CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -11472,7 +11229,7 @@ CREATE OR REPLACE MACRO credframe_stages_360() AS $$against_prior AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11485,7 +11242,7 @@ CREATE OR REPLACE MACRO credframe_stages_361() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11494,7 +11251,7 @@ CREATE OR REPLACE MACRO credframe_stages_362() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_levels AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -11565,7 +11322,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11575,7 +11332,7 @@ CREATE OR REPLACE MACRO credframe_stages_364() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -11643,7 +11400,7 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11656,7 +11413,7 @@ CREATE OR REPLACE MACRO credframe_stages_366() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -11665,7 +11422,18 @@ CREATE OR REPLACE MACRO credframe_stages_367() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_368() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -11674,7 +11442,7 @@ CREATE OR REPLACE MACRO credframe_stages_368() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_369() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11692,7 +11460,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_370() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11701,7 +11490,7 @@ CREATE OR REPLACE MACRO credframe_stages_370() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_371() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -11710,7 +11499,7 @@ CREATE OR REPLACE MACRO credframe_stages_371() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_372() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11720,7 +11509,7 @@ CREATE OR REPLACE MACRO credframe_stages_372() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11748,7 +11537,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_374() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11764,7 +11553,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_375() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11773,7 +11562,7 @@ CREATE OR REPLACE MACRO credframe_stages_375() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_376() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11786,7 +11575,7 @@ CREATE OR REPLACE MACRO credframe_stages_376() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_377() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11796,6 +11585,223 @@ CREATE OR REPLACE MACRO credframe_stages_377() AS $$scales AS (
     END AS mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
   FROM credible_levels
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
+    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$seen_ratio_rows AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_369() AS $$insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_370() AS $$reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_371() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_372() AS $$triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_374() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_375() AS $$origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_376() AS $$scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_377() AS $$scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
 ),
 $$;
 
@@ -12134,18 +12140,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_398() AS $$amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid,
-    COUNT(*) AS valuations
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_399() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_398() AS $$matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -12161,7 +12156,16 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_400() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_399() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12170,7 +12174,7 @@ CREATE OR REPLACE MACRO credframe_stages_400() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_401() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_400() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12180,7 +12184,7 @@ CREATE OR REPLACE MACRO credframe_stages_401() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_402() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_401() AS $$movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -12207,7 +12211,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_403() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_402() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12353,7 +12357,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_404() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_403() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -12411,7 +12415,7 @@ pattern AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_405() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_404() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -12434,13 +12438,13 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_406() AS $$projections AS (
+CREATE OR REPLACE MACRO credframe_stages_405() AS $$projections AS (
   SELECT *
   FROM with_projected_start
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_407() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_406() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12466,7 +12470,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_408() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12474,7 +12478,7 @@ CREATE OR REPLACE MACRO credframe_stages_408() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_409() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -12483,7 +12487,7 @@ CREATE OR REPLACE MACRO credframe_stages_409() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_410() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -12494,7 +12498,7 @@ CREATE OR REPLACE MACRO credframe_stages_410() AS $$mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_411() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12505,16 +12509,16 @@ CREATE OR REPLACE MACRO credframe_stages_411() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_412() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_413() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12529,7 +12533,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_414() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12540,7 +12544,7 @@ CREATE OR REPLACE MACRO credframe_stages_414() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_415() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12548,7 +12552,7 @@ CREATE OR REPLACE MACRO credframe_stages_415() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_416() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12558,7 +12562,7 @@ CREATE OR REPLACE MACRO credframe_stages_416() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_417() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12575,7 +12579,7 @@ CREATE OR REPLACE MACRO credframe_stages_417() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_418() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12635,7 +12639,7 @@ peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_419() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_418() AS $$peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -12649,17 +12653,7 @@ CREATE OR REPLACE MACRO credframe_stages_419() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_420() AS $$amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_421() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_419() AS $$matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -12671,7 +12665,15 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_422() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_420() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12680,7 +12682,7 @@ CREATE OR REPLACE MACRO credframe_stages_422() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_423() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12692,7 +12694,7 @@ CREATE OR REPLACE MACRO credframe_stages_423() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_424() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_422() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12702,7 +12704,7 @@ CREATE OR REPLACE MACRO credframe_stages_424() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_425() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_423() AS $$diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12737,7 +12739,7 @@ movements AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_426() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12764,7 +12766,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_427() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12772,7 +12774,7 @@ CREATE OR REPLACE MACRO credframe_stages_427() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_428() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_426() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12786,7 +12788,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_429() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_427() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12815,7 +12817,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_430() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_428() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12827,7 +12829,7 @@ CREATE OR REPLACE MACRO credframe_stages_430() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_431() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_429() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12854,7 +12856,7 @@ CREATE OR REPLACE MACRO credframe_stages_431() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_432() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_430() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12862,7 +12864,7 @@ CREATE OR REPLACE MACRO credframe_stages_432() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_433() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_431() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12872,7 +12874,7 @@ CREATE OR REPLACE MACRO credframe_stages_433() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_434() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_432() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12882,7 +12884,7 @@ CREATE OR REPLACE MACRO credframe_stages_434() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_435() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_433() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12909,7 +12911,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_436() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12942,7 +12944,7 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_437() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12961,16 +12963,16 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_438() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_439() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12987,7 +12989,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_440() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13000,7 +13002,7 @@ CREATE OR REPLACE MACRO credframe_stages_440() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_441() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13008,7 +13010,7 @@ CREATE OR REPLACE MACRO credframe_stages_441() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_442() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -13018,7 +13020,7 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13028,7 +13030,7 @@ CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_444() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13056,7 +13058,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_445() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13072,7 +13074,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_446() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13101,7 +13103,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_447() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -13114,7 +13116,7 @@ CREATE OR REPLACE MACRO credframe_stages_447() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_448() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13141,7 +13143,7 @@ CREATE OR REPLACE MACRO credframe_stages_448() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_449() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -13150,7 +13152,7 @@ CREATE OR REPLACE MACRO credframe_stages_449() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_450() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13162,9 +13164,7 @@ CREATE OR REPLACE MACRO credframe_stages_450() AS $$amounts AS (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_451() AS $$paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13173,7 +13173,7 @@ CREATE OR REPLACE MACRO credframe_stages_451() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_452() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -13184,7 +13184,7 @@ CREATE OR REPLACE MACRO credframe_stages_452() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13193,7 +13193,7 @@ CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_454() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_451() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13203,7 +13203,7 @@ CREATE OR REPLACE MACRO credframe_stages_454() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_455() AS $$incurred_form AS (
+CREATE OR REPLACE MACRO credframe_stages_452() AS $$incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -13290,7 +13290,7 @@ step_moments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_456() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13306,7 +13306,7 @@ CREATE OR REPLACE MACRO credframe_stages_456() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_457() AS $$with_paid_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13449,7 +13449,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_458() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_455() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13470,7 +13470,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_459() AS $$with_growth_log AS (
+CREATE OR REPLACE MACRO credframe_stages_456() AS $$with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13496,7 +13496,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_460() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_457() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13524,7 +13524,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_461() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_458() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -13549,16 +13549,16 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_462() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_459() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_463() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_460() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13574,7 +13574,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_464() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_461() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -13582,7 +13582,7 @@ CREATE OR REPLACE MACRO credframe_stages_464() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_465() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_462() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13593,9 +13593,7 @@ CREATE OR REPLACE MACRO credframe_stages_465() AS $$amounts AS (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_466() AS $$paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13604,7 +13602,7 @@ CREATE OR REPLACE MACRO credframe_stages_466() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_467() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_463() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -13614,7 +13612,7 @@ CREATE OR REPLACE MACRO credframe_stages_467() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_468() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_464() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13623,7 +13621,7 @@ CREATE OR REPLACE MACRO credframe_stages_468() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_469() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_465() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13633,7 +13631,7 @@ CREATE OR REPLACE MACRO credframe_stages_469() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_470() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_466() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13662,7 +13660,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_471() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_467() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13677,7 +13675,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_472() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_468() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13708,7 +13706,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_473() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_469() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13736,7 +13734,7 @@ CREATE OR REPLACE MACRO credframe_stages_473() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_474() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_470() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -13747,7 +13745,7 @@ CREATE OR REPLACE MACRO credframe_stages_474() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_475() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_471() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13757,7 +13755,7 @@ CREATE OR REPLACE MACRO credframe_stages_475() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_476() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_472() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13774,7 +13772,7 @@ CREATE OR REPLACE MACRO credframe_stages_476() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_477() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_473() AS $$step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13795,7 +13793,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_478() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_474() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13825,7 +13823,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_479() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_475() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13868,16 +13866,16 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_480() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_476() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_481() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_477() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13895,7 +13893,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_482() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_478() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13906,7 +13904,7 @@ CREATE OR REPLACE MACRO credframe_stages_482() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_483() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_479() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13916,7 +13914,7 @@ CREATE OR REPLACE MACRO credframe_stages_483() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_484() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13947,7 +13945,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_485() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_481() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14033,62 +14031,62 @@ FROM query(CASE "cumulative"
   WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_314(), credframe_stages_289(), credframe_stages_290(), credframe_stages_315(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_323(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_324()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
-CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
-FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  ELSE error('credframe: cumulative takes true or false') END);
-
-CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
-FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_346(), credframe_stages_334(), credframe_stages_347(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_346(), credframe_stages_334(), credframe_stages_347(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  ELSE error('credframe: cumulative takes true or false') END);
-
-CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
-FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_330(), credframe_stages_307(), credframe_stages_308(), credframe_stages_331(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_348(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_344(), credframe_stages_332(), credframe_stages_311(), credframe_stages_333(), credframe_stages_334(), credframe_stages_335(), credframe_stages_348(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_345()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  ELSE error('credframe: cumulative takes true or false') END);
-
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_369()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_372(), credframe_stages_373(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_375(), credframe_stages_360(), credframe_stages_376(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_377(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_369()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_372(), credframe_stages_373(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_375(), credframe_stages_360(), credframe_stages_376(), credframe_stages_362(), credframe_stages_142(), credframe_stages_363(), credframe_stages_55(), credframe_stages_56(), credframe_stages_364(), credframe_stages_58(), credframe_stages_365(), credframe_stages_377(), credframe_stages_367(), credframe_stages_338(), credframe_stages_368(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_349(), credframe_stages_294(), credframe_stages_295(), credframe_stages_350(), credframe_stages_297(), credframe_stages_351(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_352(), credframe_stages_307(), credframe_stages_353(), credframe_stages_378(), credframe_stages_355(), credframe_stages_379(), credframe_stages_357(), credframe_stages_380(), credframe_stages_338(), credframe_stages_381(), credframe_stages_382()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_341(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_342(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_370(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_371(), credframe_stages_321(), credframe_stages_322(), credframe_stages_353(), credframe_stages_378(), credframe_stages_373(), credframe_stages_379(), credframe_stages_357(), credframe_stages_380(), credframe_stages_338(), credframe_stages_381(), credframe_stages_345()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_378(), credframe_stages_336(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_382()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_378(), credframe_stages_357(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_304(), credframe_stages_305(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_414(), credframe_stages_386(), credframe_stages_387(), credframe_stages_415(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_416(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_304(), credframe_stages_423(), credframe_stages_424(), credframe_stages_425(), credframe_stages_322(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_426(), credframe_stages_427(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_428()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_304(), credframe_stages_305(), credframe_stages_400(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_413(), credframe_stages_386(), credframe_stages_387(), credframe_stages_414(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_415(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_304(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_424(), credframe_stages_425(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_426()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_429(), credframe_stages_286(), credframe_stages_384(), credframe_stages_430(), credframe_stages_386(), credframe_stages_431(), credframe_stages_328(), credframe_stages_432(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_433(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_304(), credframe_stages_305(), credframe_stages_434(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_435(), credframe_stages_408(), credframe_stages_436(), credframe_stages_437(), credframe_stages_411(), credframe_stages_438(), credframe_stages_439()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_429(), credframe_stages_286(), credframe_stages_384(), credframe_stages_440(), credframe_stages_386(), credframe_stages_431(), credframe_stages_328(), credframe_stages_441(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_442(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_304(), credframe_stages_423(), credframe_stages_443(), credframe_stages_425(), credframe_stages_322(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_444(), credframe_stages_427(), credframe_stages_436(), credframe_stages_437(), credframe_stages_411(), credframe_stages_438(), credframe_stages_445()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_286(), credframe_stages_384(), credframe_stages_428(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_430(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_304(), credframe_stages_305(), credframe_stages_432(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_433(), credframe_stages_407(), credframe_stages_434(), credframe_stages_435(), credframe_stages_410(), credframe_stages_436(), credframe_stages_437()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_286(), credframe_stages_384(), credframe_stages_438(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_439(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_440(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_304(), credframe_stages_421(), credframe_stages_441(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_442(), credframe_stages_425(), credframe_stages_434(), credframe_stages_435(), credframe_stages_410(), credframe_stages_436(), credframe_stages_443()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_446(), credframe_stages_286(), credframe_stages_447(), credframe_stages_385(), credframe_stages_386(), credframe_stages_448(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_450(), credframe_stages_399(), credframe_stages_451(), credframe_stages_304(), credframe_stages_305(), credframe_stages_452(), credframe_stages_402(), credframe_stages_453(), credframe_stages_454(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_404(), credframe_stages_458(), credframe_stages_459(), credframe_stages_406(), credframe_stages_460(), credframe_stages_408(), credframe_stages_409(), credframe_stages_461(), credframe_stages_411(), credframe_stages_462(), credframe_stages_463()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_446(), credframe_stages_464(), credframe_stages_447(), credframe_stages_414(), credframe_stages_386(), credframe_stages_448(), credframe_stages_415(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_416(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_465(), credframe_stages_421(), credframe_stages_466(), credframe_stages_304(), credframe_stages_423(), credframe_stages_467(), credframe_stages_425(), credframe_stages_322(), credframe_stages_468(), credframe_stages_469(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_404(), credframe_stages_458(), credframe_stages_459(), credframe_stages_406(), credframe_stages_470(), credframe_stages_427(), credframe_stages_409(), credframe_stages_461(), credframe_stages_411(), credframe_stages_462(), credframe_stages_471()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_444(), credframe_stages_286(), credframe_stages_445(), credframe_stages_385(), credframe_stages_386(), credframe_stages_446(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_448(), credframe_stages_304(), credframe_stages_305(), credframe_stages_449(), credframe_stages_401(), credframe_stages_450(), credframe_stages_451(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_405(), credframe_stages_457(), credframe_stages_407(), credframe_stages_408(), credframe_stages_458(), credframe_stages_410(), credframe_stages_459(), credframe_stages_460()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_444(), credframe_stages_461(), credframe_stages_445(), credframe_stages_413(), credframe_stages_386(), credframe_stages_446(), credframe_stages_414(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_415(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_304(), credframe_stages_421(), credframe_stages_463(), credframe_stages_423(), credframe_stages_322(), credframe_stages_464(), credframe_stages_465(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_405(), credframe_stages_466(), credframe_stages_425(), credframe_stages_408(), credframe_stages_458(), credframe_stages_410(), credframe_stages_459(), credframe_stages_467()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_472(), credframe_stages_286(), credframe_stages_447(), credframe_stages_430(), credframe_stages_386(), credframe_stages_473(), credframe_stages_328(), credframe_stages_432(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_433(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_450(), credframe_stages_399(), credframe_stages_451(), credframe_stages_304(), credframe_stages_305(), credframe_stages_474(), credframe_stages_402(), credframe_stages_453(), credframe_stages_475(), credframe_stages_455(), credframe_stages_476(), credframe_stages_457(), credframe_stages_404(), credframe_stages_477(), credframe_stages_459(), credframe_stages_406(), credframe_stages_478(), credframe_stages_408(), credframe_stages_436(), credframe_stages_479(), credframe_stages_411(), credframe_stages_480(), credframe_stages_481()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_472(), credframe_stages_464(), credframe_stages_447(), credframe_stages_440(), credframe_stages_386(), credframe_stages_473(), credframe_stages_328(), credframe_stages_441(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_449(), credframe_stages_442(), credframe_stages_391(), credframe_stages_316(), credframe_stages_417(), credframe_stages_393(), credframe_stages_418(), credframe_stages_395(), credframe_stages_419(), credframe_stages_397(), credframe_stages_465(), credframe_stages_421(), credframe_stages_466(), credframe_stages_304(), credframe_stages_423(), credframe_stages_482(), credframe_stages_425(), credframe_stages_322(), credframe_stages_468(), credframe_stages_483(), credframe_stages_455(), credframe_stages_476(), credframe_stages_457(), credframe_stages_404(), credframe_stages_477(), credframe_stages_459(), credframe_stages_406(), credframe_stages_484(), credframe_stages_427(), credframe_stages_436(), credframe_stages_479(), credframe_stages_411(), credframe_stages_480(), credframe_stages_485()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_286(), credframe_stages_445(), credframe_stages_428(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_430(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_448(), credframe_stages_304(), credframe_stages_305(), credframe_stages_470(), credframe_stages_401(), credframe_stages_450(), credframe_stages_471(), credframe_stages_452(), credframe_stages_472(), credframe_stages_454(), credframe_stages_403(), credframe_stages_473(), credframe_stages_456(), credframe_stages_405(), credframe_stages_474(), credframe_stages_407(), credframe_stages_434(), credframe_stages_475(), credframe_stages_410(), credframe_stages_476(), credframe_stages_477()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_461(), credframe_stages_445(), credframe_stages_438(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_439(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_440(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_304(), credframe_stages_421(), credframe_stages_478(), credframe_stages_423(), credframe_stages_322(), credframe_stages_464(), credframe_stages_479(), credframe_stages_452(), credframe_stages_472(), credframe_stages_454(), credframe_stages_403(), credframe_stages_473(), credframe_stages_456(), credframe_stages_405(), credframe_stages_480(), credframe_stages_425(), credframe_stages_434(), credframe_stages_475(), credframe_stages_410(), credframe_stages_476(), credframe_stages_481()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -118,6 +118,22 @@
   {{ dialects[target.type](relation, cumulative, origin, development, loss, by, tail) }}
 {% endmacro %}
 
+{% macro de_vylder_mack(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
+  {%- set dialects = {'duckdb': credframe.duckdb_de_vylder_mack, 'postgres': credframe.postgres_de_vylder_mack, 'spark': credframe.spark_de_vylder_mack, 'snowflake': credframe.snowflake_de_vylder_mack, 'bigquery': credframe.bigquery_de_vylder_mack, 'trino': credframe.trino_de_vylder_mack, 'databricks': credframe.spark_de_vylder_mack} -%}
+  {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
+  {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+  {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
+  {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
+{% endmacro %}
+
+{% macro de_vylder(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
+  {%- set dialects = {'duckdb': credframe.duckdb_de_vylder, 'postgres': credframe.postgres_de_vylder, 'spark': credframe.spark_de_vylder, 'snowflake': credframe.snowflake_de_vylder, 'bigquery': credframe.bigquery_de_vylder, 'trino': credframe.trino_de_vylder, 'databricks': credframe.spark_de_vylder} -%}
+  {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
+  {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+  {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
+  {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
+{% endmacro %}
+
 {% macro bornhuetter_ferguson(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, loss_ratio=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_bornhuetter_ferguson, 'postgres': credframe.postgres_bornhuetter_ferguson, 'spark': credframe.spark_bornhuetter_ferguson, 'snowflake': credframe.snowflake_bornhuetter_ferguson, 'bigquery': credframe.bigquery_bornhuetter_ferguson, 'trino': credframe.trino_bornhuetter_ferguson, 'databricks': credframe.spark_bornhuetter_ferguson} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
@@ -140,22 +156,6 @@
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) }}
-{% endmacro %}
-
-{% macro de_vylder_mack(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
-  {%- set dialects = {'duckdb': credframe.duckdb_de_vylder_mack, 'postgres': credframe.postgres_de_vylder_mack, 'spark': credframe.spark_de_vylder_mack, 'snowflake': credframe.snowflake_de_vylder_mack, 'bigquery': credframe.bigquery_de_vylder_mack, 'trino': credframe.trino_de_vylder_mack, 'databricks': credframe.spark_de_vylder_mack} -%}
-  {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-  {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
-  {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
-{% endmacro %}
-
-{% macro de_vylder(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
-  {%- set dialects = {'duckdb': credframe.duckdb_de_vylder, 'postgres': credframe.postgres_de_vylder, 'spark': credframe.spark_de_vylder, 'snowflake': credframe.snowflake_de_vylder, 'bigquery': credframe.bigquery_de_vylder, 'trino': credframe.trino_de_vylder, 'databricks': credframe.spark_de_vylder} -%}
-  {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-  {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
-  {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
 {% endmacro %}
 
 {% macro hurlimann(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}

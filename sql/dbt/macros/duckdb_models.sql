@@ -10,7 +10,7 @@ fitted AS ({{ body }}),
 unpacked AS (SELECT DISTINCT {% for role in roles %}{{ name(role) }}, {% endfor %}{% for each in every %}key_{{ loop.index }}{{ ", " if not loop.last }}{% endfor %} FROM prepared)
 SELECT {% for each in every %}unpacked.key_{{ loop.index }} AS {{ name(each) }}, {% endfor %}{{ outputs }}
 FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = unpacked.{{ name(role) }}{{ " AND " if not loop.last }}{% endfor %}
-{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data%' THEN CAST(ERROR(note) AS BOOLEAN) ELSE TRUE END{% endif %}
+{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data, so z = 0: %' THEN CAST(ERROR(note) AS BOOLEAN) ELSE TRUE END{% endif %}
 {% endmacro %}
 
 {% macro duckdb_stages_0() %}WITH input_rows AS NOT MATERIALIZED (
@@ -1217,19 +1217,19 @@ tilt_sums AS (
     COALESCE(
       COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilt,
+    ) AS collective_tilt,
     COALESCE(
       COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilted
+    ) AS collective_tilted
   FROM credibility_factors
   GROUP BY segment
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
-    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
-    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
+    structure.segment, top_ratio, within_variance, between_variance, note, collective_tilt,
+    top_ratio + collective_tilted / NULLIF(collective_tilt, 0) AS collective,
+    top_ratio + LN(collective_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
   JOIN tilt_sums ON structure.segment = tilt_sums.segment
 ),
@@ -1237,7 +1237,7 @@ premiums AS (
   SELECT
     credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
     credibility_factors.between_variance, z, collective, exponential_premium, note,
-    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * collective_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
   FROM credibility_factors
@@ -1531,7 +1531,7 @@ level_1_structure AS (
   SELECT
     segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1808,7 +1808,7 @@ level_2_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1925,7 +1925,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
@@ -2209,7 +2209,7 @@ level_3_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2316,7 +2316,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
 with_level_2_individual AS (
@@ -2424,7 +2424,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
@@ -2720,7 +2720,7 @@ level_4_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2829,7 +2829,7 @@ level_3_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
 with_level_3_individual AS (
@@ -2938,7 +2938,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 with_level_2_individual AS (
@@ -3051,7 +3051,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
 with_level_1_individual AS (
@@ -3453,31 +3453,31 @@ with_sample_spread AS (
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight
+    total_exposure / NULLIF(total_periods, 0) AS portfolio_weight
   FROM structure
 ),
-with_raw_signal AS (
+with_raw_process_between AS (
   SELECT
     *,
-    sample_spread - sampling_spread AS raw_signal
+    sample_spread - sampling_spread AS raw_process_between
   FROM with_sample_spread
 ),
 process_structure AS (
   SELECT
     *,
-    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(CASE WHEN raw_process_between < 0 THEN 0 ELSE raw_process_between END, 0) AS process_between_variance,
     COALESCE(
       CAST(NULL AS TEXT),
       CASE
-        WHEN raw_signal < 0 THEN 'The variance of the risks'' own variances was estimated at '
+        WHEN raw_process_between < 0 THEN 'The variance of the risks'' own variances was estimated at '
           || CASE
-            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_signal AS REAL) AS TEXT)
-            ELSE CAST(raw_signal AS TEXT)
+            WHEN ABS(raw_process_between) > CAST(1e-37 AS DOUBLE) AND ABS(raw_process_between) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_process_between AS REAL) AS TEXT)
+            ELSE CAST(raw_process_between AS TEXT)
           END
           || ' and set to 0.'
       END
     ) AS process_note
-  FROM with_raw_signal
+  FROM with_raw_process_between
 ),
 {% endmacro %}
 
@@ -3494,7 +3494,7 @@ process_structure AS (
 {% macro duckdb_stages_152() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
-    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
@@ -4905,7 +4905,7 @@ own_lines AS (
 {% macro duckdb_stages_180() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5291,7 +5291,7 @@ suspect_rows AS (
 {% macro duckdb_stages_200() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5320,7 +5320,7 @@ suspect_rows AS (
 
 {% macro duckdb_stages_203() %}precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -5758,7 +5758,7 @@ suspect_rows AS (
 {% macro duckdb_stages_213() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0
+    root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5773,7 +5773,7 @@ suspect_rows AS (
 
 {% macro duckdb_stages_215() %}precisions AS (
   SELECT
-    segment, level_1, own_1, own_0, precision_1,
+    segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -6514,14 +6514,14 @@ suspect_rows AS (
 {% macro duckdb_stages_236() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_237() %}precisions AS (
   SELECT
-    segment, level_1, level_2, own_1, own_0, precision_1,
+    segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -7477,14 +7477,14 @@ suspect_rows AS (
 {% macro duckdb_stages_258() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_259() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -8748,28 +8748,28 @@ ranked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     ratio / multiple AS severity,
-    weight * (multiple - 1) AS slack,
-    weight * multiple AS claim
+    weight * (multiple - 1) AS extra_weight,
+    weight * multiple AS scaled_weight
   FROM multiples
 ),
 with_uncut_loss AS NOT MATERIALIZED (
   SELECT
     *,
     SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
-    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
-    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+    SUM(scaled_weight) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_scaled_weight,
+    COALESCE(SUM(extra_weight) OVER (PARTITION BY segment, risk), 0) AS total_extra_weight
   FROM ranked_rows
 ),
 running_sums AS NOT MATERIALIZED (
   SELECT
     *,
-    uncut_claim - all_slack AS room
+    uncut_scaled_weight - total_extra_weight AS divisor
   FROM with_uncut_loss
 ),
 robust_levels AS (
   SELECT
     segment, risk,
-    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+    MIN(CASE WHEN divisor > total_extra_weight * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(divisor, 0) END) AS robust_level
   FROM running_sums
   GROUP BY segment, risk
 ),
@@ -8794,7 +8794,7 @@ cut_sums AS (
     COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
     COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
     COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
-    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_weight,
     COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
   FROM cut_rows
   GROUP BY segment, risk
@@ -8822,14 +8822,14 @@ cut_risks AS (
 ),
 robust_risks AS (
   SELECT
-    segment, risk, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_weight,
     individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_weight,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -8848,7 +8848,7 @@ portfolio_sums AS (
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
-    COALESCE(SUM(cut_claim), 0) AS cut_claim
+    COALESCE(SUM(cut_weight), 0) AS cut_weight
   FROM risks_as_cut
   GROUP BY segment
 ),
@@ -8857,7 +8857,7 @@ portfolio_sums AS (
 {% macro duckdb_stages_279() %}with_within_variance AS (
   SELECT
     *,
-    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+    pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
   FROM portfolio
 ),
 {% endmacro %}
@@ -9054,17 +9054,17 @@ with_mix_0_0 AS (
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
 ),
-with_half_turned_0_0 AS (
+with_half_mixed_signal_0_0 AS (
   SELECT
     *,
-    signal_1_1 * mix_0_0 AS half_turned_0_0
+    signal_1_1 * mix_0_0 AS half_mixed_signal_0_0
   FROM with_mix_0_0
 ),
 whitened AS (
   SELECT
     *,
-    mix_0_0 * half_turned_0_0 AS turned_0_0
-  FROM with_half_turned_0_0
+    mix_0_0 * half_mixed_signal_0_0 AS mixed_signal_0_0
+  FROM with_half_mixed_signal_0_0
 ),
 with_shortage AS (
   SELECT
@@ -9080,7 +9080,7 @@ with_shortage AS (
 with_strength_0 AS (
   SELECT
     *,
-    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+    CASE WHEN shortage IS NULL AND mixed_signal_0_0 > 0 THEN mixed_signal_0_0 END AS strength_0
   FROM with_shortage
 ),
 with_link_0 AS (
@@ -9113,18 +9113,21 @@ structure_notes AS (
 own_coordinates AS (
   SELECT
     truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
-    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
+    shortage, note, signal_1_0, noise_1_1, signal_1_1, overall_0, overall_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
-    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS precision_0
   FROM truncated_risks
   JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
 ),
 centre_sums AS (
   SELECT
     segment,
-    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE)) * CAST(1.0 AS DOUBLE) AS centre_0,
-    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
-    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(
+      COALESCE(SUM(precision_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(precision_0), 0), 0),
+      CAST(0.0 AS DOUBLE)
+    ) AS centre_0,
+    COALESCE(SUM(weight * precision_0 * coordinate_0), 0) AS weighted_values_0,
+    COALESCE(SUM(weight * precision_0), 0) AS weighted_precisions_0,
     COALESCE(SUM(weight), 0) AS all_rows
   FROM own_coordinates
   GROUP BY segment
@@ -9133,16 +9136,19 @@ with_individual AS (
   SELECT
     own_coordinates.*, centre_0,
     mean_0 AS individual,
-    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
-    link_0 * link_0 * trust_0 AS gain,
-    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS usual_1
+    COALESCE(
+      overall_0 - link_0 * (weighted_values_0 - centre_0 * weighted_precisions_0) / NULLIF(all_rows, 0),
+      overall_0
+    ) AS collective,
+    link_0 * link_0 * precision_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS collective_1
   FROM own_coordinates
   JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
 ),
 premiums AS (
   SELECT
     *,
-    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
+    collective + COALESCE(link_0 * precision_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
     CASE
       WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) END > 1 THEN 1
       WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0
@@ -9160,7 +9166,7 @@ SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   truncation,
-  usual_1 AS "truncated_mean",
+  collective_1 AS "truncated_mean",
   noise_1_1 AS "truncated_noise",
   signal_1_1 AS "truncated_signal",
   signal_1_0 AS "truncated_link",
@@ -9663,6 +9669,13 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9671,13 +9684,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -9783,9 +9789,9 @@ links AS (
       ELSE sum_before / NULLIF(sum_after, 0)
     END AS inverse_link,
     CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', '
-        || 'no origin has losses to go by, so the link ratio is taken as 1.'
-      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT)
+        || ', no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
   FROM link_sums
@@ -10008,6 +10014,11 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -10015,11 +10026,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -10215,256 +10221,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro duckdb_stages_331() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_332() %}with_note AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
-  FROM noted_origins
-),
-{% endmacro %}
-
-{% macro duckdb_stages_333() %}priors AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
-    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
-  FROM origin_patterns
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM priors
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_334() %}cape_cod AS (
-  SELECT
-    segment,
-    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
-  FROM cape_cod_sums
-),
-{% endmacro %}
-
-{% macro duckdb_stages_335() %}seen_ratio_rows AS (
-  SELECT
-    segment,
-    loss_ratio AS seen_ratio
-  FROM cape_cod
-),
-plausible_ratios AS (
-  SELECT
-    priors.*, seen_ratio,
-    loss_ratio / 100 AS as_share,
-    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
-  FROM priors
-  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_336() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro duckdb_stages_337() %}insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
-{% endmacro %}
-
-{% macro duckdb_stages_338() %}with_reserve AS (
-  SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-{% endmacro %}
-
-{% macro duckdb_stages_339() %}reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro duckdb_stages_340() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
-    ) AS message
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro duckdb_stages_341() %}origin_sums AS (
-  SELECT
-    segment, origin,
-    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
-    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
-    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
-    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
-  FROM observed_rows
-  GROUP BY segment, origin
-),
-{% endmacro %}
-
-{% macro duckdb_stages_342() %}origins AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume,
-    CAST(origin AS BIGINT) AS origin_value
-  FROM origin_sums
-),
-{% endmacro %}
-
-{% macro duckdb_stages_343() %}triangle AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro duckdb_stages_344() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
-    MAX(valid_rows) AS valid_rows,
-    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_345() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
-    ) AS message
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro duckdb_stages_346() %}origin_patterns AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM origin_patterns
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_347() %}scales AS (
-  SELECT
-    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
-    loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    note AS note
-  FROM origin_patterns
-  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_348() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    developed AS z,
-    latest + remaining * (loss_ratio * volume) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro duckdb_stages_349() %}clock AS (
+{% macro duckdb_stages_330() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10495,7 +10252,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_350() %}placed_origins AS (
+{% macro duckdb_stages_331() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10505,7 +10262,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}with_last_end AS (
+{% macro duckdb_stages_332() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10519,7 +10276,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}triangle AS (
+{% macro duckdb_stages_333() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10530,7 +10287,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}pattern AS (
+{% macro duckdb_stages_334() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10546,7 +10303,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}patterned AS (
+{% macro duckdb_stages_335() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10556,7 +10313,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_355() %}origin_totals AS (
+{% macro duckdb_stages_336() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10582,7 +10339,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}with_tail_share AS (
+{% macro duckdb_stages_337() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10591,7 +10348,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}origin_patterns AS (
+{% macro duckdb_stages_338() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10599,7 +10356,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_358() %}with_prior AS (
+{% macro duckdb_stages_339() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10614,7 +10371,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_359() %}with_ratio AS (
+{% macro duckdb_stages_340() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10623,7 +10380,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}against_prior AS (
+{% macro duckdb_stages_341() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10631,7 +10388,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_361() %}level_sums AS (
+{% macro duckdb_stages_342() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10644,7 +10401,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_362() %}with_periods AS (
+{% macro duckdb_stages_343() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10653,7 +10410,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_363() %}origin_levels AS (
+{% macro duckdb_stages_344() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10724,7 +10481,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}with_within_variance AS (
+{% macro duckdb_stages_345() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10734,7 +10491,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}variances AS (
+{% macro duckdb_stages_346() %}variances AS (
   SELECT
     *,
     CASE
@@ -10802,7 +10559,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}scales AS (
+{% macro duckdb_stages_347() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10815,7 +10572,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_367() %}insured_origins AS (
+{% macro duckdb_stages_348() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10824,7 +10581,18 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_368() %}reserves AS (
+{% macro duckdb_stages_349() %}with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_350() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10833,7 +10601,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_369() %}checks AS (
+{% macro duckdb_stages_351() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10851,7 +10619,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_370() %}placed_origins AS (
+{% macro duckdb_stages_352() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro duckdb_stages_353() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_354() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10860,7 +10649,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_371() %}triangle AS (
+{% macro duckdb_stages_355() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10869,7 +10658,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_372() %}patterned AS (
+{% macro duckdb_stages_356() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10879,7 +10668,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_373() %}origin_totals AS (
+{% macro duckdb_stages_357() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10907,7 +10696,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_374() %}checks AS (
+{% macro duckdb_stages_358() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10923,7 +10712,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_375() %}with_ratio AS (
+{% macro duckdb_stages_359() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10932,7 +10721,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_376() %}level_sums AS (
+{% macro duckdb_stages_360() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10945,7 +10734,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_377() %}scales AS (
+{% macro duckdb_stages_361() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10955,6 +10744,223 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     END AS mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
   FROM credible_levels
+),
+{% endmacro %}
+
+{% macro duckdb_stages_362() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_363() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_364() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_365() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
+    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_366() %}cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_367() %}seen_ratio_rows AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_368() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+{% endmacro %}
+
+{% macro duckdb_stages_369() %}insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+{% endmacro %}
+
+{% macro duckdb_stages_370() %}reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+{% endmacro %}
+
+{% macro duckdb_stages_371() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_372() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_373() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_374() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_375() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_376() %}scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_377() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
 ),
 {% endmacro %}
 
@@ -11293,18 +11299,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_398() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid,
-    COUNT(*) AS valuations
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro duckdb_stages_399() %}matched_peers AS (
+{% macro duckdb_stages_398() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11320,7 +11315,16 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_400() %}paired_cells AS (
+{% macro duckdb_stages_399() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11329,7 +11333,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_401() %}triangle AS (
+{% macro duckdb_stages_400() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11339,7 +11343,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_402() %}movements AS (
+{% macro duckdb_stages_401() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11366,7 +11370,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_403() %}with_counts_2 AS (
+{% macro duckdb_stages_402() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11512,7 +11516,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_404() %}credible_links AS (
+{% macro duckdb_stages_403() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11570,7 +11574,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_405() %}step_variances AS (
+{% macro duckdb_stages_404() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11593,13 +11597,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_406() %}projections AS (
+{% macro duckdb_stages_405() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_407() %}origin_totals AS (
+{% macro duckdb_stages_406() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11625,7 +11629,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_408() %}with_has_cells AS (
+{% macro duckdb_stages_407() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11633,7 +11637,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_409() %}developed_shares AS (
+{% macro duckdb_stages_408() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11642,7 +11646,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_410() %}mixed_reserves AS (
+{% macro duckdb_stages_409() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11653,7 +11657,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_411() %}with_reserve AS (
+{% macro duckdb_stages_410() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11664,16 +11668,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_412() %}reserves AS (
+{% macro duckdb_stages_411() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_413() %}checks AS (
+{% macro duckdb_stages_412() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11688,7 +11692,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_414() %}origin_sums AS (
+{% macro duckdb_stages_413() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11699,7 +11703,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_415() %}origins AS (
+{% macro duckdb_stages_414() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11707,7 +11711,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_416() %}placed_origins AS (
+{% macro duckdb_stages_415() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11717,7 +11721,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_417() %}spans AS (
+{% macro duckdb_stages_416() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11734,7 +11738,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_418() %}with_stride AS (
+{% macro duckdb_stages_417() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11794,7 +11798,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_419() %}peers AS (
+{% macro duckdb_stages_418() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11808,17 +11812,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_420() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro duckdb_stages_421() %}matched_peers AS (
+{% macro duckdb_stages_419() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11830,7 +11824,15 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_422() %}paired_cells AS (
+{% macro duckdb_stages_420() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11839,7 +11841,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_423() %}with_incremental_loss AS (
+{% macro duckdb_stages_421() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11851,7 +11853,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_424() %}triangle AS (
+{% macro duckdb_stages_422() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11861,7 +11863,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_425() %}diagonals AS (
+{% macro duckdb_stages_423() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11896,7 +11898,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_426() %}origin_totals AS (
+{% macro duckdb_stages_424() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11923,7 +11925,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_427() %}with_has_cells AS (
+{% macro duckdb_stages_425() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11931,7 +11933,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_428() %}checks AS (
+{% macro duckdb_stages_426() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11945,7 +11947,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_429() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_427() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11974,7 +11976,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_430() %}origin_sums AS (
+{% macro duckdb_stages_428() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11986,7 +11988,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_431() %}fault_messages AS (
+{% macro duckdb_stages_429() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12013,7 +12015,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_432() %}origins AS (
+{% macro duckdb_stages_430() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12021,7 +12023,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_433() %}placed_origins AS (
+{% macro duckdb_stages_431() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12031,7 +12033,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_434() %}triangle AS (
+{% macro duckdb_stages_432() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12041,7 +12043,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_435() %}origin_totals AS (
+{% macro duckdb_stages_433() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12068,7 +12070,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_436() %}developed_shares AS (
+{% macro duckdb_stages_434() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12101,7 +12103,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_437() %}benktander AS (
+{% macro duckdb_stages_435() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12120,16 +12122,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_438() %}reserves AS (
+{% macro duckdb_stages_436() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_439() %}checks AS (
+{% macro duckdb_stages_437() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12146,7 +12148,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_440() %}origin_sums AS (
+{% macro duckdb_stages_438() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12159,7 +12161,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_441() %}origins AS (
+{% macro duckdb_stages_439() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12167,7 +12169,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_442() %}placed_origins AS (
+{% macro duckdb_stages_440() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12177,7 +12179,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_443() %}triangle AS (
+{% macro duckdb_stages_441() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12187,7 +12189,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_444() %}origin_totals AS (
+{% macro duckdb_stages_442() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12215,7 +12217,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_445() %}checks AS (
+{% macro duckdb_stages_443() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12231,7 +12233,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_446() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_444() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12260,7 +12262,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_447() %}cells AS (
+{% macro duckdb_stages_445() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12273,7 +12275,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_448() %}fault_messages AS (
+{% macro duckdb_stages_446() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12300,7 +12302,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_449() %}placed_cells AS (
+{% macro duckdb_stages_447() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12309,7 +12311,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_450() %}amounts AS (
+{% macro duckdb_stages_448() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12321,9 +12323,7 @@ checked_rows AS NOT MATERIALIZED (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_451() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12332,7 +12332,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_452() %}triangle AS (
+{% macro duckdb_stages_449() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12343,7 +12343,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_453() %}with_outstanding AS (
+{% macro duckdb_stages_450() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12352,7 +12352,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_454() %}case_reserves AS (
+{% macro duckdb_stages_451() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12362,7 +12362,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_455() %}incurred_form AS (
+{% macro duckdb_stages_452() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12449,7 +12449,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_456() %}with_paid_peers AS (
+{% macro duckdb_stages_453() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12465,7 +12465,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_457() %}with_paid_mean AS (
+{% macro duckdb_stages_454() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12608,7 +12608,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_458() %}step_variances AS (
+{% macro duckdb_stages_455() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12629,7 +12629,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_459() %}with_growth_log AS (
+{% macro duckdb_stages_456() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12655,7 +12655,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_460() %}origin_totals AS (
+{% macro duckdb_stages_457() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12683,7 +12683,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_461() %}with_by_case AS (
+{% macro duckdb_stages_458() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12708,16 +12708,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_462() %}reserves AS (
+{% macro duckdb_stages_459() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_463() %}checks AS (
+{% macro duckdb_stages_460() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12733,7 +12733,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_464() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_461() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12741,7 +12741,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_465() %}amounts AS (
+{% macro duckdb_stages_462() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12752,9 +12752,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_466() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12763,7 +12761,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_467() %}triangle AS (
+{% macro duckdb_stages_463() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12773,7 +12771,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_468() %}with_outstanding AS (
+{% macro duckdb_stages_464() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12782,7 +12780,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_469() %}case_reserves AS (
+{% macro duckdb_stages_465() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12792,7 +12790,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_470() %}origin_totals AS (
+{% macro duckdb_stages_466() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12821,7 +12819,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_471() %}checks AS (
+{% macro duckdb_stages_467() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12836,7 +12834,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_472() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_468() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12867,7 +12865,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_473() %}fault_messages AS (
+{% macro duckdb_stages_469() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12895,7 +12893,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_474() %}triangle AS (
+{% macro duckdb_stages_470() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12906,7 +12904,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_475() %}case_reserves AS (
+{% macro duckdb_stages_471() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12916,7 +12914,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_476() %}with_paid_peers AS (
+{% macro duckdb_stages_472() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12933,7 +12931,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_477() %}step_variances AS (
+{% macro duckdb_stages_473() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12954,7 +12952,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_478() %}origin_totals AS (
+{% macro duckdb_stages_474() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12984,7 +12982,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_479() %}benktander AS (
+{% macro duckdb_stages_475() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13027,16 +13025,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_480() %}reserves AS (
+{% macro duckdb_stages_476() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_481() %}checks AS (
+{% macro duckdb_stages_477() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13054,7 +13052,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_482() %}triangle AS (
+{% macro duckdb_stages_478() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13065,7 +13063,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_483() %}case_reserves AS (
+{% macro duckdb_stages_479() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13075,7 +13073,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_484() %}origin_totals AS (
+{% macro duckdb_stages_480() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13106,7 +13104,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_485() %}checks AS (
+{% macro duckdb_stages_481() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13370,18 +13368,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
+{% macro duckdb_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
+{% macro duckdb_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro duckdb_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13389,12 +13413,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13403,39 +13427,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_345()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro duckdb_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro duckdb_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13443,12 +13441,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13456,12 +13454,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_428()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_426()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13469,12 +13467,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_429() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_429() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_443()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13482,12 +13480,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_446() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_444() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_460()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_446() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_471()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_444() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_467()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13495,11 +13493,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_472() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_481()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_472() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_483() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_484() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_485()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_481()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -10,7 +10,7 @@ fitted AS ({{ body }}),
 unpacked AS (SELECT DISTINCT {% for role in roles %}{{ name(role) }}, {% endfor %}{% for each in every %}key_{{ loop.index }}{{ ", " if not loop.last }}{% endfor %} FROM prepared)
 SELECT {% for each in every %}unpacked.key_{{ loop.index }} AS {{ name(each) }}, {% endfor %}{{ outputs }}
 FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = unpacked.{{ name(role) }}{{ " AND " if not loop.last }}{% endfor %}
-{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data%' THEN CAST(note AS BOOLEAN) ELSE TRUE END{% endif %}
+{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data, so z = 0: %' THEN CAST(note AS BOOLEAN) ELSE TRUE END{% endif %}
 {% endmacro %}
 
 {% macro postgres_stages_0() %}WITH input_rows AS (
@@ -1241,19 +1241,19 @@ tilt_sums AS (
     COALESCE(
       COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilt,
+    ) AS collective_tilt,
     COALESCE(
       COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilted
+    ) AS collective_tilted
   FROM credibility_factors
   GROUP BY segment
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
-    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
-    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE PRECISION) AS exponential_premium
+    structure.segment, top_ratio, within_variance, between_variance, note, collective_tilt,
+    top_ratio + collective_tilted / NULLIF(collective_tilt, 0) AS collective,
+    top_ratio + LN(collective_tilt) / CAST(@h@ AS DOUBLE PRECISION) AS exponential_premium
   FROM structure
   JOIN tilt_sums ON structure.segment = tilt_sums.segment
 ),
@@ -1261,7 +1261,7 @@ premiums AS (
   SELECT
     credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
     credibility_factors.between_variance, z, collective, exponential_premium, note,
-    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * collective_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE PRECISION) AS h
   FROM credibility_factors
@@ -1527,7 +1527,7 @@ level_1_structure AS (
   SELECT
     segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1785,7 +1785,7 @@ level_2_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1904,7 +1904,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
@@ -2169,7 +2169,7 @@ level_3_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2277,7 +2277,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
 with_level_2_individual AS (
@@ -2388,7 +2388,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
@@ -2668,7 +2668,7 @@ level_4_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2778,7 +2778,7 @@ level_3_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
 with_level_3_individual AS (
@@ -2890,7 +2890,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 with_level_2_individual AS (
@@ -3006,7 +3006,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
 with_level_1_individual AS (
@@ -3365,32 +3365,32 @@ with_sample_spread AS (
     *,
     variance_spread * (CAST(variance_count AS DOUBLE PRECISION) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight
+    total_exposure / NULLIF(total_periods, 0) AS portfolio_weight
   FROM structure
 ),
-with_raw_signal AS (
+with_raw_process_between AS (
   SELECT
     *,
-    sample_spread - sampling_spread AS raw_signal
+    sample_spread - sampling_spread AS raw_process_between
   FROM with_sample_spread
   OFFSET '0'
 ),
 process_structure AS (
   SELECT
     *,
-    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(CASE WHEN raw_process_between < 0 THEN 0 ELSE raw_process_between END, 0) AS process_between_variance,
     COALESCE(
       CAST(NULL AS TEXT),
       CASE
-        WHEN raw_signal < 0 THEN 'The variance of the risks'' own variances was estimated at '
+        WHEN raw_process_between < 0 THEN 'The variance of the risks'' own variances was estimated at '
           || CASE
-            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_signal AS REAL) AS TEXT)
-            ELSE CAST(raw_signal AS TEXT)
+            WHEN ABS(raw_process_between) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_process_between) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_process_between AS REAL) AS TEXT)
+            ELSE CAST(raw_process_between AS TEXT)
           END
           || ' and set to 0.'
       END
     ) AS process_note
-  FROM with_raw_signal
+  FROM with_raw_process_between
 ),
 {% endmacro %}
 
@@ -3407,7 +3407,7 @@ process_structure AS (
 {% macro postgres_stages_142() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
-    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
@@ -4862,7 +4862,7 @@ own_lines AS (
 {% macro postgres_stages_171() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5257,7 +5257,7 @@ suspect_rows AS (
 {% macro postgres_stages_191() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5287,7 +5287,7 @@ suspect_rows AS (
 
 {% macro postgres_stages_194() %}precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
   OFFSET '0'
@@ -5753,7 +5753,7 @@ suspect_rows AS (
 {% macro postgres_stages_209() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0
+    root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5768,7 +5768,7 @@ suspect_rows AS (
 
 {% macro postgres_stages_211() %}precisions AS (
   SELECT
-    segment, level_1, own_1, own_0, precision_1,
+    segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
   OFFSET '0'
@@ -6586,14 +6586,14 @@ suspect_rows AS (
 {% macro postgres_stages_245() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro postgres_stages_246() %}precisions AS (
   SELECT
-    segment, level_1, level_2, own_1, own_0, precision_1,
+    segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
   OFFSET '0'
@@ -7667,14 +7667,14 @@ suspect_rows AS (
 {% macro postgres_stages_279() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro postgres_stages_280() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
   OFFSET '0'
@@ -9048,28 +9048,28 @@ ranked_rows AS (
   SELECT
     *,
     ratio / multiple AS severity,
-    weight * (multiple - 1) AS slack,
-    weight * multiple AS claim
+    weight * (multiple - 1) AS extra_weight,
+    weight * multiple AS scaled_weight
   FROM multiples
 ),
 with_uncut_loss AS (
   SELECT
     *,
     SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
-    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
-    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+    SUM(scaled_weight) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_scaled_weight,
+    COALESCE(SUM(extra_weight) OVER (PARTITION BY segment, risk), 0) AS total_extra_weight
   FROM ranked_rows
 ),
 running_sums AS (
   SELECT
     *,
-    uncut_claim - all_slack AS room
+    uncut_scaled_weight - total_extra_weight AS divisor
   FROM with_uncut_loss
 ),
 robust_levels AS (
   SELECT
     segment, risk,
-    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE PRECISION) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+    MIN(CASE WHEN divisor > total_extra_weight * CAST(1e-12 AS DOUBLE PRECISION) THEN uncut_loss / NULLIF(divisor, 0) END) AS robust_level
   FROM running_sums
   GROUP BY segment, risk
 ),
@@ -9094,7 +9094,7 @@ cut_sums AS (
     COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
     COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
     COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
-    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_weight,
     COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
   FROM cut_rows
   GROUP BY segment, risk
@@ -9123,14 +9123,14 @@ cut_risks AS (
 ),
 robust_risks AS (
   SELECT
-    segment, risk, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_weight,
     individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_weight,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9149,7 +9149,7 @@ portfolio_sums AS (
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
-    COALESCE(SUM(cut_claim), 0) AS cut_claim
+    COALESCE(SUM(cut_weight), 0) AS cut_weight
   FROM risks_as_cut
   GROUP BY segment
 ),
@@ -9158,7 +9158,7 @@ portfolio_sums AS (
 {% macro postgres_stages_304() %}with_within_variance AS (
   SELECT
     *,
-    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+    pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
   FROM portfolio
 ),
 {% endmacro %}
@@ -9360,17 +9360,17 @@ with_mix_0_0 AS (
   FROM with_noise_half_0_0
   OFFSET '0'
 ),
-with_half_turned_0_0 AS (
+with_half_mixed_signal_0_0 AS (
   SELECT
     *,
-    signal_1_1 * mix_0_0 AS half_turned_0_0
+    signal_1_1 * mix_0_0 AS half_mixed_signal_0_0
   FROM with_mix_0_0
 ),
 whitened AS (
   SELECT
     *,
-    mix_0_0 * half_turned_0_0 AS turned_0_0
-  FROM with_half_turned_0_0
+    mix_0_0 * half_mixed_signal_0_0 AS mixed_signal_0_0
+  FROM with_half_mixed_signal_0_0
 ),
 with_shortage AS (
   SELECT
@@ -9386,7 +9386,7 @@ with_shortage AS (
 with_strength_0 AS (
   SELECT
     *,
-    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+    CASE WHEN shortage IS NULL AND mixed_signal_0_0 > 0 THEN mixed_signal_0_0 END AS strength_0
   FROM with_shortage
   OFFSET '0'
 ),
@@ -9421,18 +9421,21 @@ structure_notes AS (
 own_coordinates AS (
   SELECT
     truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
-    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
+    shortage, note, signal_1_0, noise_1_1, signal_1_1, overall_0, overall_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
-    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE PRECISION)) AS trust_0
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE PRECISION)) AS precision_0
   FROM truncated_risks
   JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
 ),
 centre_sums AS (
   SELECT
     segment,
-    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE PRECISION)) * CAST(1.0 AS DOUBLE PRECISION) AS centre_0,
-    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
-    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(
+      COALESCE(SUM(precision_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(precision_0), 0), 0),
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS centre_0,
+    COALESCE(SUM(weight * precision_0 * coordinate_0), 0) AS weighted_values_0,
+    COALESCE(SUM(weight * precision_0), 0) AS weighted_precisions_0,
     COALESCE(SUM(weight), 0) AS all_rows
   FROM own_coordinates
   GROUP BY segment
@@ -9441,16 +9444,19 @@ with_individual AS (
   SELECT
     own_coordinates.*, centre_0,
     mean_0 AS individual,
-    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
-    link_0 * link_0 * trust_0 AS gain,
-    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE PRECISION)) AS usual_1
+    COALESCE(
+      overall_0 - link_0 * (weighted_values_0 - centre_0 * weighted_precisions_0) / NULLIF(all_rows, 0),
+      overall_0
+    ) AS collective,
+    link_0 * link_0 * precision_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE PRECISION)) AS collective_1
   FROM own_coordinates
   JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
 ),
 premiums AS (
   SELECT
     *,
-    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE PRECISION)) AS premium,
+    collective + COALESCE(link_0 * precision_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE PRECISION)) AS premium,
     CASE
       WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE PRECISION)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE PRECISION)) END > 1 THEN 1
       WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE PRECISION)) < 0 THEN 0
@@ -9469,7 +9475,7 @@ SELECT
   segment AS "by",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   truncation,
-  usual_1 AS "truncated_mean",
+  collective_1 AS "truncated_mean",
   noise_1_1 AS "truncated_noise",
   signal_1_1 AS "truncated_signal",
   signal_1_0 AS "truncated_link",
@@ -9982,6 +9988,14 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+  OFFSET '0'
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9990,14 +10004,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-  OFFSET '0'
 ),
 paired_cells AS (
   SELECT
@@ -10104,9 +10110,9 @@ links AS (
       ELSE sum_before / NULLIF(sum_after, 0)
     END AS inverse_link,
     CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', '
-        || 'no origin has losses to go by, so the link ratio is taken as 1.'
-      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT)
+        || ', no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
   FROM link_sums
@@ -10335,6 +10341,12 @@ lag_order AS (
   FROM with_narrows
   OFFSET '0'
 ),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+  OFFSET '0'
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -10342,12 +10354,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
-  OFFSET '0'
 ),
 paired_cells AS (
   SELECT
@@ -10546,276 +10552,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_355() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro postgres_stages_356() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_357() %}with_note AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
-  FROM noted_origins
-),
-{% endmacro %}
-
-{% macro postgres_stages_358() %}priors AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
-    CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
-  FROM origin_patterns
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM priors
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_359() %}cape_cod AS (
-  SELECT
-    segment,
-    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
-  FROM cape_cod_sums
-),
-{% endmacro %}
-
-{% macro postgres_stages_360() %}seen_ratio_rows AS (
-  SELECT
-    segment,
-    loss_ratio AS seen_ratio
-  FROM cape_cod
-),
-plausible_ratios AS (
-  SELECT
-    priors.*, seen_ratio,
-    loss_ratio / 100 AS as_share,
-    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE PRECISION)) / 100 AS seen_rounded
-  FROM priors
-  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_361() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    CAST(0.0 AS DOUBLE PRECISION) AS z,
-    loss_ratio * volume AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro postgres_stages_362() %}insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-  OFFSET '0'
-),
-{% endmacro %}
-
-{% macro postgres_stages_363() %}with_reserve AS (
-  SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-{% endmacro %}
-
-{% macro postgres_stages_364() %}reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro postgres_stages_365() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
-    ) AS message
-  OFFSET '0'
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro postgres_stages_366() %}origin_sums AS (
-  SELECT
-    segment, origin,
-    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
-    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
-    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
-    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
-  FROM observed_rows
-  GROUP BY segment, origin
-),
-{% endmacro %}
-
-{% macro postgres_stages_367() %}origins AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume,
-    CAST(origin AS BIGINT) AS origin_value
-  FROM origin_sums
-),
-{% endmacro %}
-
-{% macro postgres_stages_368() %}triangle AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro postgres_stages_369() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
-    MAX(valid_rows) AS valid_rows,
-    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_370() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
-    ) AS message
-  OFFSET '0'
-)
-SELECT
-  segment AS "by",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro postgres_stages_371() %}origin_patterns AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-  OFFSET '0'
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM origin_patterns
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_372() %}scales AS (
-  SELECT
-    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
-    loss_ratio,
-    CAST(0.0 AS DOUBLE PRECISION) AS z,
-    loss_ratio * volume AS scale,
-    note AS note
-  FROM origin_patterns
-  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
-),
-insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
-{% endmacro %}
-
-{% macro postgres_stages_373() %}reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-  OFFSET '0'
-),
-{% endmacro %}
-
-{% macro postgres_stages_374() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    developed AS z,
-    latest + remaining * (loss_ratio * volume) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro postgres_stages_375() %}clock AS (
+{% macro postgres_stages_355() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -10847,7 +10584,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}placed_origins AS (
+{% macro postgres_stages_356() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10857,7 +10594,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}with_last_end AS (
+{% macro postgres_stages_357() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10871,7 +10608,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}triangle AS (
+{% macro postgres_stages_358() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10882,7 +10619,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}pattern AS (
+{% macro postgres_stages_359() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10898,7 +10635,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}patterned AS (
+{% macro postgres_stages_360() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10908,7 +10645,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}origin_totals AS (
+{% macro postgres_stages_361() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10934,7 +10671,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}with_tail_share AS (
+{% macro postgres_stages_362() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10943,7 +10680,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}origin_patterns AS (
+{% macro postgres_stages_363() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10952,7 +10689,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}with_prior AS (
+{% macro postgres_stages_364() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10968,7 +10705,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_385() %}with_ratio AS (
+{% macro postgres_stages_365() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10977,7 +10714,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}against_prior AS (
+{% macro postgres_stages_366() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10985,7 +10722,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}level_sums AS (
+{% macro postgres_stages_367() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11001,7 +10738,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}with_periods AS (
+{% macro postgres_stages_368() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11010,7 +10747,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}origin_levels AS (
+{% macro postgres_stages_369() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
   OFFSET '0'
@@ -11083,7 +10820,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}with_within_variance AS (
+{% macro postgres_stages_370() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11093,7 +10830,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}variances AS (
+{% macro postgres_stages_371() %}variances AS (
   SELECT
     *,
     CASE
@@ -11162,7 +10899,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}scales AS (
+{% macro postgres_stages_372() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11175,7 +10912,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}insured_origins AS (
+{% macro postgres_stages_373() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -11201,7 +10938,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}checks AS (
+{% macro postgres_stages_374() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11220,7 +10957,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_395() %}placed_origins AS (
+{% macro postgres_stages_375() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro postgres_stages_376() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_377() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11229,7 +10987,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_396() %}triangle AS (
+{% macro postgres_stages_378() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -11238,7 +10996,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}patterned AS (
+{% macro postgres_stages_379() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11248,7 +11006,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_398() %}origin_totals AS (
+{% macro postgres_stages_380() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11276,7 +11034,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}checks AS (
+{% macro postgres_stages_381() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11293,7 +11051,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_400() %}with_ratio AS (
+{% macro postgres_stages_382() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11302,7 +11060,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}level_sums AS (
+{% macro postgres_stages_383() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11318,7 +11076,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}scales AS (
+{% macro postgres_stages_384() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11328,6 +11086,254 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     END AS mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
   FROM credible_levels
+),
+{% endmacro %}
+
+{% macro postgres_stages_385() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_386() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_387() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro postgres_stages_388() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
+    CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_389() %}cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_390() %}seen_ratio_rows AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE PRECISION)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_391() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE PRECISION) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+{% endmacro %}
+
+{% macro postgres_stages_392() %}insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+  OFFSET '0'
+),
+{% endmacro %}
+
+{% macro postgres_stages_393() %}with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+{% endmacro %}
+
+{% macro postgres_stages_394() %}reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+{% endmacro %}
+
+{% macro postgres_stages_395() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
+    ) AS message
+  OFFSET '0'
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_396() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_397() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_398() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+  OFFSET '0'
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_399() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+  OFFSET '0'
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_400() %}scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
+    CAST(0.0 AS DOUBLE PRECISION) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+{% endmacro %}
+
+{% macro postgres_stages_401() %}reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+  OFFSET '0'
+),
+{% endmacro %}
+
+{% macro postgres_stages_402() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
 ),
 {% endmacro %}
 
@@ -11673,18 +11679,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_423() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid,
-    COUNT(*) AS valuations
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro postgres_stages_424() %}matched_peers AS (
+{% macro postgres_stages_423() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11701,7 +11696,16 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_425() %}paired_cells AS (
+{% macro postgres_stages_424() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11710,7 +11714,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_426() %}triangle AS (
+{% macro postgres_stages_425() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11720,7 +11724,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_427() %}movements AS (
+{% macro postgres_stages_426() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11747,7 +11751,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_428() %}with_counts_2 AS (
+{% macro postgres_stages_427() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11897,7 +11901,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_429() %}credible_links AS (
+{% macro postgres_stages_428() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11958,7 +11962,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_430() %}step_variances AS (
+{% macro postgres_stages_429() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11986,7 +11990,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_431() %}origin_totals AS (
+{% macro postgres_stages_430() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12012,7 +12016,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_432() %}with_has_cells AS (
+{% macro postgres_stages_431() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12020,7 +12024,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_433() %}developed_shares AS (
+{% macro postgres_stages_432() %}developed_shares AS (
   SELECT
     *,
     CASE
@@ -12033,7 +12037,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_434() %}mixed_reserves AS (
+{% macro postgres_stages_433() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
@@ -12044,7 +12048,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_435() %}with_reserve AS (
+{% macro postgres_stages_434() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -12055,16 +12059,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_436() %}reserves AS (
+{% macro postgres_stages_435() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_437() %}checks AS (
+{% macro postgres_stages_436() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12080,7 +12084,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_438() %}origin_sums AS (
+{% macro postgres_stages_437() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12091,7 +12095,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_439() %}origins AS (
+{% macro postgres_stages_438() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12099,7 +12103,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_440() %}placed_origins AS (
+{% macro postgres_stages_439() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12109,7 +12113,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_441() %}spans AS (
+{% macro postgres_stages_440() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -12127,7 +12131,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_442() %}with_stride AS (
+{% macro postgres_stages_441() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12188,7 +12192,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_443() %}peers AS (
+{% macro postgres_stages_442() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -12202,17 +12206,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_444() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro postgres_stages_445() %}matched_peers AS (
+{% macro postgres_stages_443() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -12225,7 +12219,15 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_446() %}paired_cells AS (
+{% macro postgres_stages_444() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12234,7 +12236,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_447() %}with_incremental_loss AS (
+{% macro postgres_stages_445() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12247,7 +12249,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_448() %}triangle AS (
+{% macro postgres_stages_446() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12257,7 +12259,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_449() %}diagonals AS (
+{% macro postgres_stages_447() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12292,7 +12294,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_450() %}origin_totals AS (
+{% macro postgres_stages_448() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12319,7 +12321,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_451() %}with_has_cells AS (
+{% macro postgres_stages_449() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12327,7 +12329,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_452() %}checks AS (
+{% macro postgres_stages_450() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12342,7 +12344,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_453() %}WITH input_rows AS (
+{% macro postgres_stages_451() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12372,7 +12374,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_454() %}origin_sums AS (
+{% macro postgres_stages_452() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12384,7 +12386,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_455() %}fault_messages AS (
+{% macro postgres_stages_453() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12411,7 +12413,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_456() %}origins AS (
+{% macro postgres_stages_454() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12419,7 +12421,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_457() %}placed_origins AS (
+{% macro postgres_stages_455() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12429,7 +12431,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_458() %}triangle AS (
+{% macro postgres_stages_456() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12439,7 +12441,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_459() %}origin_totals AS (
+{% macro postgres_stages_457() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12466,7 +12468,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_460() %}developed_shares AS (
+{% macro postgres_stages_458() %}developed_shares AS (
   SELECT
     *,
     CASE
@@ -12504,7 +12506,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_461() %}benktander AS (
+{% macro postgres_stages_459() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12523,17 +12525,17 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_462() %}reserves AS (
+{% macro postgres_stages_460() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
   OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_463() %}checks AS (
+{% macro postgres_stages_461() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12551,7 +12553,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_464() %}origin_sums AS (
+{% macro postgres_stages_462() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12564,7 +12566,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_465() %}origins AS (
+{% macro postgres_stages_463() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12572,7 +12574,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_466() %}placed_origins AS (
+{% macro postgres_stages_464() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12582,7 +12584,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_467() %}triangle AS (
+{% macro postgres_stages_465() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12592,7 +12594,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_468() %}origin_totals AS (
+{% macro postgres_stages_466() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12620,7 +12622,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_469() %}checks AS (
+{% macro postgres_stages_467() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12637,7 +12639,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_470() %}WITH input_rows AS (
+{% macro postgres_stages_468() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12667,7 +12669,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_471() %}cells AS (
+{% macro postgres_stages_469() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -12683,7 +12685,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_472() %}fault_messages AS (
+{% macro postgres_stages_470() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12710,7 +12712,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_473() %}placed_cells AS (
+{% macro postgres_stages_471() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -12720,7 +12722,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_474() %}amounts AS (
+{% macro postgres_stages_472() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12735,9 +12737,7 @@ checked_rows AS (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_475() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12746,7 +12746,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_476() %}triangle AS (
+{% macro postgres_stages_473() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12757,7 +12757,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_477() %}with_outstanding AS (
+{% macro postgres_stages_474() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12766,7 +12766,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_478() %}case_reserves AS (
+{% macro postgres_stages_475() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12776,7 +12776,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_479() %}incurred_form AS (
+{% macro postgres_stages_476() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12865,7 +12865,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_480() %}with_paid_peers AS (
+{% macro postgres_stages_477() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12881,7 +12881,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_481() %}with_paid_mean AS (
+{% macro postgres_stages_478() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13029,7 +13029,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_482() %}step_variances AS (
+{% macro postgres_stages_479() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13051,7 +13051,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_483() %}with_growth_log AS (
+{% macro postgres_stages_480() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13082,7 +13082,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_484() %}origin_totals AS (
+{% macro postgres_stages_481() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13110,7 +13110,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_485() %}with_by_case AS (
+{% macro postgres_stages_482() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -13138,17 +13138,17 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_486() %}reserves AS (
+{% macro postgres_stages_483() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
   OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_487() %}checks AS (
+{% macro postgres_stages_484() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13165,7 +13165,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_488() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_485() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
@@ -13174,7 +13174,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_489() %}amounts AS (
+{% macro postgres_stages_486() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13188,9 +13188,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_490() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13199,7 +13197,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_491() %}triangle AS (
+{% macro postgres_stages_487() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -13209,7 +13207,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_492() %}with_outstanding AS (
+{% macro postgres_stages_488() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13218,7 +13216,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_493() %}case_reserves AS (
+{% macro postgres_stages_489() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13228,7 +13226,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_494() %}origin_totals AS (
+{% macro postgres_stages_490() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13257,7 +13255,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_495() %}checks AS (
+{% macro postgres_stages_491() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13273,7 +13271,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_496() %}WITH input_rows AS (
+{% macro postgres_stages_492() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13305,7 +13303,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_497() %}fault_messages AS (
+{% macro postgres_stages_493() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13333,7 +13331,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_498() %}triangle AS (
+{% macro postgres_stages_494() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -13344,7 +13342,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_499() %}case_reserves AS (
+{% macro postgres_stages_495() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -13354,7 +13352,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_500() %}with_paid_peers AS (
+{% macro postgres_stages_496() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13371,7 +13369,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_501() %}step_variances AS (
+{% macro postgres_stages_497() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13393,7 +13391,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_502() %}origin_totals AS (
+{% macro postgres_stages_498() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13423,7 +13421,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_503() %}benktander AS (
+{% macro postgres_stages_499() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13467,16 +13465,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_504() %}reserves AS (
+{% macro postgres_stages_500() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_505() %}checks AS (
+{% macro postgres_stages_501() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13495,7 +13493,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_506() %}triangle AS (
+{% macro postgres_stages_502() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13506,7 +13504,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_507() %}case_reserves AS (
+{% macro postgres_stages_503() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -13516,7 +13514,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_508() %}origin_totals AS (
+{% macro postgres_stages_504() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13547,7 +13545,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_509() %}checks AS (
+{% macro postgres_stages_505() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13812,18 +13810,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
+{% macro postgres_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
+{% macro postgres_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
+{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro postgres_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_370()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_398()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13831,12 +13855,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_365()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_395()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13845,39 +13869,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_370()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro postgres_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_399()) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro postgres_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
-{% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_399()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_398()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13885,12 +13883,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13898,12 +13896,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13911,12 +13909,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_467()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13924,12 +13922,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_468() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_495()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_468() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_491()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13937,11 +13935,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_496() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_496() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_509()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_505()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

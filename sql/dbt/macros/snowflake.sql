@@ -655,7 +655,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -684,7 +684,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -714,7 +714,7 @@ keyless_rows AS (
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || CASE WHEN keyless = 1 THEN ' row with a missing key was' ELSE ' rows with a missing key were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
+    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
   FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
@@ -734,7 +734,7 @@ noted AS (
 dropped_notes AS (
   SELECT
     CASE
-      WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || CASE WHEN dropped = 1 THEN ' invalid row was' ELSE ' invalid rows were' END
+      WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END
         || ' dropped.'
     END AS dropped_note
   FROM dropped_rows

@@ -10,7 +10,7 @@ fitted AS ({{ body }}),
 unpacked AS (SELECT DISTINCT {% for role in roles %}{{ name(role) }}, {% endfor %}{% for each in every %}key_{{ loop.index }}{{ ", " if not loop.last }}{% endfor %} FROM prepared)
 SELECT {% for each in every %}unpacked.key_{{ loop.index }} AS {{ name(each) }}, {% endfor %}{{ outputs }}
 FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = unpacked.{{ name(role) }}{{ " AND " if not loop.last }}{% endfor %}
-{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data%' THEN CAST(note AS BOOLEAN) ELSE TRUE END{% endif %}
+{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data, so z = 0: %' THEN CAST(note AS BOOLEAN) ELSE TRUE END{% endif %}
 {% endmacro %}
 
 {% macro snowflake_stages_0() %}WITH input_rows AS (
@@ -1217,19 +1217,19 @@ tilt_sums AS (
     COALESCE(
       COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilt,
+    ) AS collective_tilt,
     COALESCE(
       COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilted
+    ) AS collective_tilted
   FROM credibility_factors
   GROUP BY segment
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
-    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
-    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
+    structure.segment, top_ratio, within_variance, between_variance, note, collective_tilt,
+    top_ratio + collective_tilted / NULLIF(collective_tilt, 0) AS collective,
+    top_ratio + LN(collective_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
   JOIN tilt_sums ON structure.segment = tilt_sums.segment
 ),
@@ -1237,7 +1237,7 @@ premiums AS (
   SELECT
     credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
     credibility_factors.between_variance, z, collective, exponential_premium, note,
-    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * collective_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
   FROM credibility_factors
@@ -1497,7 +1497,7 @@ level_1_structure AS (
   SELECT
     segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1749,7 +1749,7 @@ level_2_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1866,7 +1866,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
@@ -2124,7 +2124,7 @@ level_3_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2231,7 +2231,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
 with_level_2_individual AS (
@@ -2339,7 +2339,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
@@ -2609,7 +2609,7 @@ level_4_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level4\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level4\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2718,7 +2718,7 @@ level_3_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
 with_level_3_individual AS (
@@ -2827,7 +2827,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 with_level_2_individual AS (
@@ -2940,7 +2940,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
 with_level_1_individual AS (
@@ -3285,31 +3285,31 @@ with_sample_spread AS (
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight
+    total_exposure / NULLIF(total_periods, 0) AS portfolio_weight
   FROM structure
 ),
-with_raw_signal AS (
+with_raw_process_between AS (
   SELECT
     *,
-    sample_spread - sampling_spread AS raw_signal
+    sample_spread - sampling_spread AS raw_process_between
   FROM with_sample_spread
 ),
 process_structure AS (
   SELECT
     *,
-    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(CASE WHEN raw_process_between < 0 THEN 0 ELSE raw_process_between END, 0) AS process_between_variance,
     COALESCE(
       CAST(NULL AS VARCHAR),
       CASE
-        WHEN raw_signal < 0 THEN 'The variance of the risks\' own variances was estimated at '
+        WHEN raw_process_between < 0 THEN 'The variance of the risks\' own variances was estimated at '
           || CASE
-            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_signal AS FLOAT) AS VARCHAR)
-            ELSE CAST(raw_signal AS VARCHAR)
+            WHEN ABS(raw_process_between) > CAST(1e-37 AS DOUBLE) AND ABS(raw_process_between) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_process_between AS FLOAT) AS VARCHAR)
+            ELSE CAST(raw_process_between AS VARCHAR)
           END
           || ' and set to 0.'
       END
     ) AS process_note
-  FROM with_raw_signal
+  FROM with_raw_process_between
 ),
 {% endmacro %}
 
@@ -3326,7 +3326,7 @@ process_structure AS (
 {% macro snowflake_stages_144() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
-    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio\'s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
@@ -4737,7 +4737,7 @@ own_lines AS (
 {% macro snowflake_stages_172() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5123,7 +5123,7 @@ suspect_rows AS (
 {% macro snowflake_stages_192() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5152,7 +5152,7 @@ suspect_rows AS (
 
 {% macro snowflake_stages_195() %}precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -5590,7 +5590,7 @@ suspect_rows AS (
 {% macro snowflake_stages_205() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0
+    root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5605,7 +5605,7 @@ suspect_rows AS (
 
 {% macro snowflake_stages_207() %}precisions AS (
   SELECT
-    segment, level_1, own_1, own_0, precision_1,
+    segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -6346,14 +6346,14 @@ suspect_rows AS (
 {% macro snowflake_stages_228() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_229() %}precisions AS (
   SELECT
-    segment, level_1, level_2, own_1, own_0, precision_1,
+    segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -7309,14 +7309,14 @@ suspect_rows AS (
 {% macro snowflake_stages_250() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_251() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -8580,28 +8580,28 @@ ranked_rows AS (
   SELECT
     *,
     ratio / multiple AS severity,
-    weight * (multiple - 1) AS slack,
-    weight * multiple AS claim
+    weight * (multiple - 1) AS extra_weight,
+    weight * multiple AS scaled_weight
   FROM multiples
 ),
 with_uncut_loss AS (
   SELECT
     *,
     SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
-    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
-    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+    SUM(scaled_weight) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_scaled_weight,
+    COALESCE(SUM(extra_weight) OVER (PARTITION BY segment, risk), 0) AS total_extra_weight
   FROM ranked_rows
 ),
 running_sums AS (
   SELECT
     *,
-    uncut_claim - all_slack AS room
+    uncut_scaled_weight - total_extra_weight AS divisor
   FROM with_uncut_loss
 ),
 robust_levels AS (
   SELECT
     segment, risk,
-    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+    MIN(CASE WHEN divisor > total_extra_weight * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(divisor, 0) END) AS robust_level
   FROM running_sums
   GROUP BY segment, risk
 ),
@@ -8626,7 +8626,7 @@ cut_sums AS (
     COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
     COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
     COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
-    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_weight,
     COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
   FROM cut_rows
   GROUP BY segment, risk
@@ -8654,14 +8654,14 @@ cut_risks AS (
 ),
 robust_risks AS (
   SELECT
-    segment, risk, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_weight,
     individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_weight,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -8680,7 +8680,7 @@ portfolio_sums AS (
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
-    COALESCE(SUM(cut_claim), 0) AS cut_claim
+    COALESCE(SUM(cut_weight), 0) AS cut_weight
   FROM risks_as_cut
   GROUP BY segment
 ),
@@ -8689,7 +8689,7 @@ portfolio_sums AS (
 {% macro snowflake_stages_271() %}with_within_variance AS (
   SELECT
     *,
-    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+    pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
   FROM portfolio
 ),
 {% endmacro %}
@@ -8886,17 +8886,17 @@ with_mix_0_0 AS (
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
 ),
-with_half_turned_0_0 AS (
+with_half_mixed_signal_0_0 AS (
   SELECT
     *,
-    signal_1_1 * mix_0_0 AS half_turned_0_0
+    signal_1_1 * mix_0_0 AS half_mixed_signal_0_0
   FROM with_mix_0_0
 ),
 whitened AS (
   SELECT
     *,
-    mix_0_0 * half_turned_0_0 AS turned_0_0
-  FROM with_half_turned_0_0
+    mix_0_0 * half_mixed_signal_0_0 AS mixed_signal_0_0
+  FROM with_half_mixed_signal_0_0
 ),
 with_shortage AS (
   SELECT
@@ -8912,7 +8912,7 @@ with_shortage AS (
 with_strength_0 AS (
   SELECT
     *,
-    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+    CASE WHEN shortage IS NULL AND mixed_signal_0_0 > 0 THEN mixed_signal_0_0 END AS strength_0
   FROM with_shortage
 ),
 with_link_0 AS (
@@ -8945,18 +8945,21 @@ structure_notes AS (
 own_coordinates AS (
   SELECT
     truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
-    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
+    shortage, note, signal_1_0, noise_1_1, signal_1_1, overall_0, overall_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
-    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS precision_0
   FROM truncated_risks
   JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
 ),
 centre_sums AS (
   SELECT
     segment,
-    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE)) * CAST(1.0 AS DOUBLE) AS centre_0,
-    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
-    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(
+      COALESCE(SUM(precision_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(precision_0), 0), 0),
+      CAST(0.0 AS DOUBLE)
+    ) AS centre_0,
+    COALESCE(SUM(weight * precision_0 * coordinate_0), 0) AS weighted_values_0,
+    COALESCE(SUM(weight * precision_0), 0) AS weighted_precisions_0,
     COALESCE(SUM(weight), 0) AS all_rows
   FROM own_coordinates
   GROUP BY segment
@@ -8965,16 +8968,19 @@ with_individual AS (
   SELECT
     own_coordinates.*, centre_0,
     mean_0 AS individual,
-    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
-    link_0 * link_0 * trust_0 AS gain,
-    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS usual_1
+    COALESCE(
+      overall_0 - link_0 * (weighted_values_0 - centre_0 * weighted_precisions_0) / NULLIF(all_rows, 0),
+      overall_0
+    ) AS collective,
+    link_0 * link_0 * precision_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS collective_1
   FROM own_coordinates
   JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
 ),
 premiums AS (
   SELECT
     *,
-    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
+    collective + COALESCE(link_0 * precision_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
     CASE
       WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) END > 1 THEN 1
       WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0
@@ -8992,7 +8998,7 @@ SELECT
   segment AS "BY",
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   truncation,
-  usual_1 AS "TRUNCATED_MEAN",
+  collective_1 AS "TRUNCATED_MEAN",
   noise_1_1 AS "TRUNCATED_NOISE",
   signal_1_1 AS "TRUNCATED_SIGNAL",
   signal_1_0 AS "TRUNCATED_LINK",
@@ -9495,6 +9501,13 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9503,13 +9516,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -9615,10 +9621,10 @@ links AS (
       ELSE sum_before / NULLIF(sum_after, 0)
     END AS inverse_link,
     CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS VARCHAR) || ' to ' || CAST(step_to AS VARCHAR) || ', '
-        || 'no origin has losses to go by, so the link ratio is taken as 1.'
-      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS VARCHAR) || ' to ' || CAST(step_to AS VARCHAR) || ', ' || 'origin '
-        || zero_origin || ' starts from zero, and that raises the link ratio.'
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS VARCHAR) || ' to ' || CAST(step_to AS VARCHAR)
+        || ', no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS VARCHAR) || ' to ' || CAST(step_to AS VARCHAR) || ', origin ' || zero_origin
+        || ' starts from zero, and that raises the link ratio.'
     END AS link_note
   FROM link_sums
   WHERE NOT lag_number IS NULL
@@ -9840,6 +9846,11 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9847,11 +9858,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -10047,256 +10053,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_322() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro snowflake_stages_323() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_324() %}with_note AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
-  FROM noted_origins
-),
-{% endmacro %}
-
-{% macro snowflake_stages_325() %}priors AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
-    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
-  FROM origin_patterns
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM priors
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_326() %}cape_cod AS (
-  SELECT
-    segment,
-    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
-  FROM cape_cod_sums
-),
-{% endmacro %}
-
-{% macro snowflake_stages_327() %}seen_ratio_rows AS (
-  SELECT
-    segment,
-    loss_ratio AS seen_ratio
-  FROM cape_cod
-),
-plausible_ratios AS (
-  SELECT
-    priors.*, seen_ratio,
-    loss_ratio / 100 AS as_share,
-    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
-  FROM priors
-  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_328() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro snowflake_stages_329() %}insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
-{% endmacro %}
-
-{% macro snowflake_stages_330() %}with_reserve AS (
-  SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-{% endmacro %}
-
-{% macro snowflake_stages_331() %}reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro snowflake_stages_332() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
-    ) AS message
-)
-SELECT
-  segment AS "BY",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro snowflake_stages_333() %}origin_sums AS (
-  SELECT
-    segment, origin,
-    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
-    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
-    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
-    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
-  FROM observed_rows
-  GROUP BY segment, origin
-),
-{% endmacro %}
-
-{% macro snowflake_stages_334() %}origins AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume,
-    CAST(origin AS BIGINT) AS origin_value
-  FROM origin_sums
-),
-{% endmacro %}
-
-{% macro snowflake_stages_335() %}triangle AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro snowflake_stages_336() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
-    MAX(valid_rows) AS valid_rows,
-    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_337() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
-    ) AS message
-)
-SELECT
-  segment AS "BY",
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro snowflake_stages_338() %}origin_patterns AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM origin_patterns
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_339() %}scales AS (
-  SELECT
-    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
-    loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    note AS note
-  FROM origin_patterns
-  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
-),
-{% endmacro %}
-
-{% macro snowflake_stages_340() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    developed AS z,
-    latest + remaining * (loss_ratio * volume) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro snowflake_stages_341() %}clock AS (
+{% macro snowflake_stages_322() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10327,7 +10084,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_342() %}placed_origins AS (
+{% macro snowflake_stages_323() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10337,7 +10094,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_343() %}with_last_end AS (
+{% macro snowflake_stages_324() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10351,7 +10108,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_344() %}triangle AS (
+{% macro snowflake_stages_325() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10362,7 +10119,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_345() %}pattern AS (
+{% macro snowflake_stages_326() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10378,7 +10135,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_346() %}patterned AS (
+{% macro snowflake_stages_327() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10388,7 +10145,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_347() %}origin_totals AS (
+{% macro snowflake_stages_328() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10414,7 +10171,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_348() %}with_tail_share AS (
+{% macro snowflake_stages_329() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10423,7 +10180,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_349() %}origin_patterns AS (
+{% macro snowflake_stages_330() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10431,7 +10188,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_350() %}with_prior AS (
+{% macro snowflake_stages_331() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10446,7 +10203,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_351() %}with_ratio AS (
+{% macro snowflake_stages_332() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10455,7 +10212,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_352() %}against_prior AS (
+{% macro snowflake_stages_333() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10463,7 +10220,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_353() %}level_sums AS (
+{% macro snowflake_stages_334() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10476,7 +10233,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_354() %}with_periods AS (
+{% macro snowflake_stages_335() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10485,7 +10242,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_355() %}origin_levels AS (
+{% macro snowflake_stages_336() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10556,7 +10313,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_356() %}with_within_variance AS (
+{% macro snowflake_stages_337() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10566,7 +10323,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_357() %}variances AS (
+{% macro snowflake_stages_338() %}variances AS (
   SELECT
     *,
     CASE
@@ -10634,7 +10391,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_358() %}scales AS (
+{% macro snowflake_stages_339() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10647,7 +10404,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_359() %}insured_origins AS (
+{% macro snowflake_stages_340() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10656,7 +10413,18 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_360() %}reserves AS (
+{% macro snowflake_stages_341() %}with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_342() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10665,7 +10433,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_361() %}checks AS (
+{% macro snowflake_stages_343() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10683,7 +10451,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_362() %}placed_origins AS (
+{% macro snowflake_stages_344() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro snowflake_stages_345() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_346() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10692,7 +10481,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_363() %}triangle AS (
+{% macro snowflake_stages_347() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10701,7 +10490,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_364() %}patterned AS (
+{% macro snowflake_stages_348() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10711,7 +10500,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_365() %}origin_totals AS (
+{% macro snowflake_stages_349() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10739,7 +10528,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_366() %}checks AS (
+{% macro snowflake_stages_350() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10755,7 +10544,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_367() %}with_ratio AS (
+{% macro snowflake_stages_351() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10764,7 +10553,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_368() %}level_sums AS (
+{% macro snowflake_stages_352() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10777,7 +10566,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_369() %}scales AS (
+{% macro snowflake_stages_353() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10787,6 +10576,223 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     END AS mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
   FROM credible_levels
+),
+{% endmacro %}
+
+{% macro snowflake_stages_354() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_355() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_356() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_357() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
+    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_358() %}cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_359() %}seen_ratio_rows AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_360() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+{% endmacro %}
+
+{% macro snowflake_stages_361() %}insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+{% endmacro %}
+
+{% macro snowflake_stages_362() %}reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+{% endmacro %}
+
+{% macro snowflake_stages_363() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
+    ) AS message
+)
+SELECT
+  segment AS "BY",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro snowflake_stages_364() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_365() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_366() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "BY",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro snowflake_stages_367() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_368() %}scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_369() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
 ),
 {% endmacro %}
 
@@ -11125,18 +11131,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_390() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid,
-    COUNT(*) AS valuations
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro snowflake_stages_391() %}matched_peers AS (
+{% macro snowflake_stages_390() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11152,7 +11147,16 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_392() %}paired_cells AS (
+{% macro snowflake_stages_391() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11161,7 +11165,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_393() %}triangle AS (
+{% macro snowflake_stages_392() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11171,7 +11175,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_394() %}movements AS (
+{% macro snowflake_stages_393() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11198,7 +11202,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_395() %}with_counts_2 AS (
+{% macro snowflake_stages_394() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11344,7 +11348,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_396() %}credible_links AS (
+{% macro snowflake_stages_395() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11402,7 +11406,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_397() %}step_variances AS (
+{% macro snowflake_stages_396() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11425,13 +11429,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_398() %}projections AS (
+{% macro snowflake_stages_397() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_399() %}origin_totals AS (
+{% macro snowflake_stages_398() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11457,7 +11461,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_400() %}with_has_cells AS (
+{% macro snowflake_stages_399() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11465,7 +11469,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_401() %}developed_shares AS (
+{% macro snowflake_stages_400() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11474,7 +11478,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_402() %}mixed_reserves AS (
+{% macro snowflake_stages_401() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11485,7 +11489,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_403() %}with_reserve AS (
+{% macro snowflake_stages_402() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11496,16 +11500,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_404() %}reserves AS (
+{% macro snowflake_stages_403() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_405() %}checks AS (
+{% macro snowflake_stages_404() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11520,7 +11524,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_406() %}origin_sums AS (
+{% macro snowflake_stages_405() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11531,7 +11535,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_407() %}origins AS (
+{% macro snowflake_stages_406() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11539,7 +11543,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_408() %}placed_origins AS (
+{% macro snowflake_stages_407() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11549,7 +11553,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_409() %}spans AS (
+{% macro snowflake_stages_408() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11566,7 +11570,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_410() %}with_stride AS (
+{% macro snowflake_stages_409() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11626,7 +11630,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_411() %}peers AS (
+{% macro snowflake_stages_410() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11640,17 +11644,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_412() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro snowflake_stages_413() %}matched_peers AS (
+{% macro snowflake_stages_411() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11662,7 +11656,15 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_414() %}paired_cells AS (
+{% macro snowflake_stages_412() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11671,7 +11673,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_415() %}with_incremental_loss AS (
+{% macro snowflake_stages_413() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11683,7 +11685,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_416() %}triangle AS (
+{% macro snowflake_stages_414() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11693,7 +11695,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_417() %}diagonals AS (
+{% macro snowflake_stages_415() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11728,7 +11730,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_418() %}origin_totals AS (
+{% macro snowflake_stages_416() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11755,7 +11757,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_419() %}with_has_cells AS (
+{% macro snowflake_stages_417() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11763,7 +11765,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_420() %}checks AS (
+{% macro snowflake_stages_418() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11777,7 +11779,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_421() %}WITH input_rows AS (
+{% macro snowflake_stages_419() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11806,7 +11808,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_422() %}origin_sums AS (
+{% macro snowflake_stages_420() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11818,7 +11820,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_423() %}fault_messages AS (
+{% macro snowflake_stages_421() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11845,7 +11847,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_424() %}origins AS (
+{% macro snowflake_stages_422() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11853,7 +11855,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_425() %}placed_origins AS (
+{% macro snowflake_stages_423() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11863,7 +11865,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_426() %}triangle AS (
+{% macro snowflake_stages_424() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -11873,7 +11875,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_427() %}origin_totals AS (
+{% macro snowflake_stages_425() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11900,7 +11902,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_428() %}developed_shares AS (
+{% macro snowflake_stages_426() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11933,7 +11935,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_429() %}benktander AS (
+{% macro snowflake_stages_427() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11952,16 +11954,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_430() %}reserves AS (
+{% macro snowflake_stages_428() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_431() %}checks AS (
+{% macro snowflake_stages_429() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11978,7 +11980,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_432() %}origin_sums AS (
+{% macro snowflake_stages_430() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11991,7 +11993,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_433() %}origins AS (
+{% macro snowflake_stages_431() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11999,7 +12001,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_434() %}placed_origins AS (
+{% macro snowflake_stages_432() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12009,7 +12011,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_435() %}triangle AS (
+{% macro snowflake_stages_433() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12019,7 +12021,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_436() %}origin_totals AS (
+{% macro snowflake_stages_434() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12047,7 +12049,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_437() %}checks AS (
+{% macro snowflake_stages_435() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12063,7 +12065,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_438() %}WITH input_rows AS (
+{% macro snowflake_stages_436() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12092,7 +12094,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_439() %}cells AS (
+{% macro snowflake_stages_437() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) THEN loss END), 0) AS paid,
@@ -12105,7 +12107,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_440() %}fault_messages AS (
+{% macro snowflake_stages_438() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12132,7 +12134,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_441() %}placed_cells AS (
+{% macro snowflake_stages_439() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12141,7 +12143,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_442() %}amounts AS (
+{% macro snowflake_stages_440() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12153,9 +12155,7 @@ checked_rows AS (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_443() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12164,7 +12164,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_444() %}triangle AS (
+{% macro snowflake_stages_441() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12175,7 +12175,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_445() %}with_outstanding AS (
+{% macro snowflake_stages_442() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12184,7 +12184,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_446() %}case_reserves AS (
+{% macro snowflake_stages_443() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12194,7 +12194,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_447() %}incurred_form AS (
+{% macro snowflake_stages_444() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12281,7 +12281,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_448() %}with_paid_peers AS (
+{% macro snowflake_stages_445() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12297,7 +12297,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_449() %}with_paid_mean AS (
+{% macro snowflake_stages_446() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12440,7 +12440,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_450() %}step_variances AS (
+{% macro snowflake_stages_447() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12461,7 +12461,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_451() %}with_growth_log AS (
+{% macro snowflake_stages_448() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12487,7 +12487,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_452() %}origin_totals AS (
+{% macro snowflake_stages_449() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12515,7 +12515,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_453() %}with_by_case AS (
+{% macro snowflake_stages_450() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12540,16 +12540,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_454() %}reserves AS (
+{% macro snowflake_stages_451() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_455() %}checks AS (
+{% macro snowflake_stages_452() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12565,7 +12565,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_456() %}observed_rows AS (
+{% macro snowflake_stages_453() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE))) AS observed
@@ -12573,7 +12573,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_457() %}amounts AS (
+{% macro snowflake_stages_454() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12584,9 +12584,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_458() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12595,7 +12593,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_459() %}triangle AS (
+{% macro snowflake_stages_455() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12605,7 +12603,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_460() %}with_outstanding AS (
+{% macro snowflake_stages_456() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12614,7 +12612,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_461() %}case_reserves AS (
+{% macro snowflake_stages_457() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12624,7 +12622,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_462() %}origin_totals AS (
+{% macro snowflake_stages_458() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12653,7 +12651,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_463() %}checks AS (
+{% macro snowflake_stages_459() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12668,7 +12666,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_464() %}WITH input_rows AS (
+{% macro snowflake_stages_460() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12699,7 +12697,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_465() %}fault_messages AS (
+{% macro snowflake_stages_461() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12727,7 +12725,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_466() %}triangle AS (
+{% macro snowflake_stages_462() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12738,7 +12736,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_467() %}case_reserves AS (
+{% macro snowflake_stages_463() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12748,7 +12746,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_468() %}with_paid_peers AS (
+{% macro snowflake_stages_464() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12765,7 +12763,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_469() %}step_variances AS (
+{% macro snowflake_stages_465() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12786,7 +12784,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_470() %}origin_totals AS (
+{% macro snowflake_stages_466() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12816,7 +12814,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_471() %}benktander AS (
+{% macro snowflake_stages_467() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12859,16 +12857,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_472() %}reserves AS (
+{% macro snowflake_stages_468() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_473() %}checks AS (
+{% macro snowflake_stages_469() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12886,7 +12884,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_474() %}triangle AS (
+{% macro snowflake_stages_470() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12897,7 +12895,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_475() %}case_reserves AS (
+{% macro snowflake_stages_471() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12907,7 +12905,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_476() %}origin_totals AS (
+{% macro snowflake_stages_472() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12938,7 +12936,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_477() %}checks AS (
+{% macro snowflake_stages_473() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13202,18 +13200,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
+{% macro snowflake_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
+{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
+{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
+{% macro snowflake_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
+{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
+{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro snowflake_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13221,12 +13245,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13235,39 +13259,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_332()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_337()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro snowflake_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
-{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
-{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro snowflake_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
-{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
-{% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13275,12 +13273,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_317() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_370() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13288,12 +13286,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_405()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_418() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_404() ~ credframe.snowflake_stages_420()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_375() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_405() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_418()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13301,12 +13299,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_421() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_419() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_420() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_421() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_435() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_419() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_431() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_435()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13314,12 +13312,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_438() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_452() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_455()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_436() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_438() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_438() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_457() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_459() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_461() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_462() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_436() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_405() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_438() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_455() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_457() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_450() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_459()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13327,11 +13325,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_464() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_466() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_445() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_469() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_470() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_460() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_420() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_461() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_423() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_388() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_462() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_463() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_464() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_466() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_464() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_441() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_457() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_458() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_474() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_460() ~ credframe.snowflake_stages_475() ~ credframe.snowflake_stages_447() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_449() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_469() ~ credframe.snowflake_stages_451() ~ credframe.snowflake_stages_398() ~ credframe.snowflake_stages_476() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_460() ~ credframe.snowflake_stages_453() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_461() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_431() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_432() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_387() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_454() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_470() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_456() ~ credframe.snowflake_stages_471() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_464() ~ credframe.snowflake_stages_446() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_465() ~ credframe.snowflake_stages_448() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_472() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_467() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_468() ~ credframe.snowflake_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -10,7 +10,7 @@ fitted AS ({{ body }}),
 unpacked AS (SELECT DISTINCT {% for role in roles %}{{ name(role) }}, {% endfor %}{% for each in every %}key_{{ loop.index }}{{ ", " if not loop.last }}{% endfor %} FROM prepared)
 SELECT {% for each in every %}unpacked.key_{{ loop.index }} AS {{ name(each) }}, {% endfor %}{{ outputs }}
 FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = unpacked.{{ name(role) }}{{ " AND " if not loop.last }}{% endfor %}
-{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data%' THEN CAST(RAISE_ERROR(note) AS BOOLEAN) ELSE TRUE END{% endif %}
+{% if refuse %}WHERE CASE WHEN note LIKE 'Too little data, so z = 0: %' THEN CAST(RAISE_ERROR(note) AS BOOLEAN) ELSE TRUE END{% endif %}
 {% endmacro %}
 
 {% macro spark_stages_0() %}WITH input_rows AS (
@@ -1229,19 +1229,19 @@ tilt_sums AS (
     COALESCE(
       COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilt,
+    ) AS collective_tilt,
     COALESCE(
       COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
       COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
-    ) AS usual_tilted
+    ) AS collective_tilted
   FROM credibility_factors
   GROUP BY segment
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
-    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
-    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
+    structure.segment, top_ratio, within_variance, between_variance, note, collective_tilt,
+    top_ratio + collective_tilted / NULLIF(collective_tilt, 0) AS collective,
+    top_ratio + LN(collective_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
   JOIN tilt_sums ON structure.segment = tilt_sums.segment
 ),
@@ -1249,7 +1249,7 @@ premiums AS (
   SELECT
     credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
     credibility_factors.between_variance, z, collective, exponential_premium, note,
-    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * collective_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
   FROM credibility_factors
@@ -1518,7 +1518,7 @@ level_1_structure AS (
   SELECT
     segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1772,7 +1772,7 @@ level_2_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -1889,7 +1889,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
@@ -2149,7 +2149,7 @@ level_3_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2256,7 +2256,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_2
 ),
 with_level_2_individual AS (
@@ -2364,7 +2364,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
@@ -2636,7 +2636,7 @@ level_4_structure AS (
   SELECT
     segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level4\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level4\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
@@ -2745,7 +2745,7 @@ level_3_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level3\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_2
 ),
 with_level_3_individual AS (
@@ -2854,7 +2854,7 @@ level_2_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level2\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 with_level_2_individual AS (
@@ -2967,7 +2967,7 @@ level_1_structure AS (
   SELECT
     *,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
-    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS STRING) ELSE CAST(raw_variance AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level \'level1\' leaves out ' || (CAST(only_children AS STRING) || CASE WHEN only_children = 1 THEN ' node that is an only child' ELSE ' nodes that are only children' END) || '.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_4
 ),
 with_level_1_individual AS (
@@ -3327,31 +3327,31 @@ with_sample_spread AS (
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight
+    total_exposure / NULLIF(total_periods, 0) AS portfolio_weight
   FROM structure
 ),
-with_raw_signal AS (
+with_raw_process_between AS (
   SELECT
     *,
-    sample_spread - sampling_spread AS raw_signal
+    sample_spread - sampling_spread AS raw_process_between
   FROM with_sample_spread
 ),
 process_structure AS (
   SELECT
     *,
-    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(CASE WHEN raw_process_between < 0 THEN 0 ELSE raw_process_between END, 0) AS process_between_variance,
     COALESCE(
       CAST(NULL AS STRING),
       CASE
-        WHEN raw_signal < 0 THEN 'The variance of the risks\' own variances was estimated at '
+        WHEN raw_process_between < 0 THEN 'The variance of the risks\' own variances was estimated at '
           || CASE
-            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_signal AS FLOAT) AS STRING)
-            ELSE CAST(raw_signal AS STRING)
+            WHEN ABS(raw_process_between) > CAST(1e-37 AS DOUBLE) AND ABS(raw_process_between) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_process_between AS FLOAT) AS STRING)
+            ELSE CAST(raw_process_between AS STRING)
           END
           || ' and set to 0.'
       END
     ) AS process_note
-  FROM with_raw_signal
+  FROM with_raw_process_between
 ),
 {% endmacro %}
 
@@ -3368,7 +3368,7 @@ process_structure AS (
 {% macro spark_stages_150() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
-    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio\'s mean weight.' END AS weight_note
   FROM premiums
   JOIN process_structure ON premiums.segment = process_structure.segment
@@ -4798,7 +4798,7 @@ own_lines AS (
 {% macro spark_stages_180() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5186,7 +5186,7 @@ risk_sums AS (
 {% macro spark_stages_201() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0
+    reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5215,7 +5215,7 @@ risk_sums AS (
 
 {% macro spark_stages_204() %}precisions AS (
   SELECT
-    segment, own_1, own_0, precision_1,
+    segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -5655,7 +5655,7 @@ risk_sums AS (
 {% macro spark_stages_215() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0
+    root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
@@ -5670,7 +5670,7 @@ risk_sums AS (
 
 {% macro spark_stages_217() %}precisions AS (
   SELECT
-    segment, level_1, own_1, own_0, precision_1,
+    segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -6413,14 +6413,14 @@ risk_sums AS (
 {% macro spark_stages_239() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro spark_stages_240() %}precisions AS (
   SELECT
-    segment, level_1, level_2, own_1, own_0, precision_1,
+    segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -7378,14 +7378,14 @@ risk_sums AS (
 {% macro spark_stages_262() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+    reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
   FROM own_lines
 ),
 {% endmacro %}
 
 {% macro spark_stages_263() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
@@ -8654,28 +8654,28 @@ ranked_rows AS (
   SELECT
     *,
     ratio / multiple AS severity,
-    weight * (multiple - 1) AS slack,
-    weight * multiple AS claim
+    weight * (multiple - 1) AS extra_weight,
+    weight * multiple AS scaled_weight
   FROM multiples
 ),
 with_uncut_loss AS (
   SELECT
     *,
     SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
-    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
-    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+    SUM(scaled_weight) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_scaled_weight,
+    COALESCE(SUM(extra_weight) OVER (PARTITION BY segment, risk), 0) AS total_extra_weight
   FROM ranked_rows
 ),
 running_sums AS (
   SELECT
     *,
-    uncut_claim - all_slack AS room
+    uncut_scaled_weight - total_extra_weight AS divisor
   FROM with_uncut_loss
 ),
 robust_levels AS (
   SELECT
     segment, risk,
-    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+    MIN(CASE WHEN divisor > total_extra_weight * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(divisor, 0) END) AS robust_level
   FROM running_sums
   GROUP BY segment, risk
 ),
@@ -8700,7 +8700,7 @@ cut_sums AS (
     COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
     COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
     COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
-    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_weight,
     COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
   FROM cut_rows
   GROUP BY segment, risk
@@ -8728,14 +8728,14 @@ cut_risks AS (
 ),
 robust_risks AS (
   SELECT
-    segment, risk, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_weight,
     individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_weight,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -8754,7 +8754,7 @@ portfolio_sums AS (
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
-    COALESCE(SUM(cut_claim), 0) AS cut_claim
+    COALESCE(SUM(cut_weight), 0) AS cut_weight
   FROM risks_as_cut
   GROUP BY segment
 ),
@@ -8763,7 +8763,7 @@ portfolio_sums AS (
 {% macro spark_stages_283() %}with_within_variance AS (
   SELECT
     *,
-    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+    pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
   FROM portfolio
 ),
 {% endmacro %}
@@ -8965,17 +8965,17 @@ with_mix_0_0 AS (
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
 ),
-with_half_turned_0_0 AS (
+with_half_mixed_signal_0_0 AS (
   SELECT
     *,
-    signal_1_1 * mix_0_0 AS half_turned_0_0
+    signal_1_1 * mix_0_0 AS half_mixed_signal_0_0
   FROM with_mix_0_0
 ),
 whitened AS (
   SELECT
     *,
-    mix_0_0 * half_turned_0_0 AS turned_0_0
-  FROM with_half_turned_0_0
+    mix_0_0 * half_mixed_signal_0_0 AS mixed_signal_0_0
+  FROM with_half_mixed_signal_0_0
 ),
 with_shortage AS (
   SELECT
@@ -8991,7 +8991,7 @@ with_shortage AS (
 with_strength_0 AS (
   SELECT
     *,
-    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+    CASE WHEN shortage IS NULL AND mixed_signal_0_0 > 0 THEN mixed_signal_0_0 END AS strength_0
   FROM with_shortage
 ),
 with_link_0 AS (
@@ -9024,18 +9024,21 @@ structure_notes AS (
 own_coordinates AS (
   SELECT
     truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
-    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
+    shortage, note, signal_1_0, noise_1_1, signal_1_1, overall_0, overall_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
-    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS precision_0
   FROM truncated_risks
   JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
 ),
 centre_sums AS (
   SELECT
     segment,
-    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE)) * CAST(1.0 AS DOUBLE) AS centre_0,
-    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
-    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(
+      COALESCE(SUM(precision_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(precision_0), 0), 0),
+      CAST(0.0 AS DOUBLE)
+    ) AS centre_0,
+    COALESCE(SUM(weight * precision_0 * coordinate_0), 0) AS weighted_values_0,
+    COALESCE(SUM(weight * precision_0), 0) AS weighted_precisions_0,
     COALESCE(SUM(weight), 0) AS all_rows
   FROM own_coordinates
   GROUP BY segment
@@ -9044,16 +9047,19 @@ with_individual AS (
   SELECT
     own_coordinates.*, centre_0,
     mean_0 AS individual,
-    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
-    link_0 * link_0 * trust_0 AS gain,
-    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS usual_1
+    COALESCE(
+      overall_0 - link_0 * (weighted_values_0 - centre_0 * weighted_precisions_0) / NULLIF(all_rows, 0),
+      overall_0
+    ) AS collective,
+    link_0 * link_0 * precision_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS collective_1
   FROM own_coordinates
   JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
 ),
 premiums AS (
   SELECT
     *,
-    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
+    collective + COALESCE(link_0 * precision_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
     CASE
       WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) END > 1 THEN 1
       WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0
@@ -9071,7 +9077,7 @@ SELECT
   segment AS `by`,
   risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
   truncation,
-  usual_1 AS `truncated_mean`,
+  collective_1 AS `truncated_mean`,
   noise_1_1 AS `truncated_noise`,
   signal_1_1 AS `truncated_signal`,
   signal_1_0 AS `truncated_link`,
@@ -9582,6 +9588,13 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9590,13 +9603,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -9702,9 +9708,9 @@ links AS (
       ELSE sum_before / NULLIF(sum_after, 0)
     END AS inverse_link,
     CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING) || ', '
-        || 'no origin has losses to go by, so the link ratio is taken as 1.'
-      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING) || ', ' || 'origin ' || zero_origin
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING)
+        || ', no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING) || ', origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
   FROM link_sums
@@ -9923,6 +9929,11 @@ lag_order AS (
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
 amounts AS (
   SELECT
     segment, origin, lag_number,
@@ -9930,11 +9941,6 @@ amounts AS (
   FROM placed_cells
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
-),
-frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
-  FROM placed_origins
-  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 paired_cells AS (
   SELECT
@@ -10138,250 +10144,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_336() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
-    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro spark_stages_337() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro spark_stages_338() %}with_note AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
-  FROM noted_origins
-),
-{% endmacro %}
-
-{% macro spark_stages_339() %}priors AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
-    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
-  FROM origin_patterns
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM priors
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro spark_stages_340() %}cape_cod AS (
-  SELECT
-    segment,
-    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
-  FROM cape_cod_sums
-),
-{% endmacro %}
-
-{% macro spark_stages_341() %}seen_ratio_rows AS (
-  SELECT
-    segment,
-    loss_ratio AS seen_ratio
-  FROM cape_cod
-),
-plausible_ratios AS (
-  SELECT
-    priors.*, seen_ratio,
-    loss_ratio / 100 AS as_share,
-    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
-  FROM priors
-  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
-),
-{% endmacro %}
-
-{% macro spark_stages_342() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS STRING) ELSE CAST(loss_ratio AS STRING) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS STRING) ELSE CAST(seen_rounded AS STRING) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS STRING) ELSE CAST(seen_ratio AS STRING) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS STRING) ELSE CAST(as_share AS STRING) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro spark_stages_343() %}insured_origins AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
-{% endmacro %}
-
-{% macro spark_stages_344() %}with_reserve AS (
-  SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-{% endmacro %}
-
-{% macro spark_stages_345() %}reserves AS (
-  SELECT
-    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro spark_stages_346() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null')) || '. It needs one for each origin.' END) FROM shared_origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
-    ) AS message
-)
-SELECT
-  segment AS `by`,
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro spark_stages_347() %}shared_origin_sums AS (
-  SELECT *
-  FROM origin_sums
-  WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
-),
-{% endmacro %}
-
-{% macro spark_stages_348() %}origins AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume,
-    CAST(origin AS BIGINT) AS origin_value
-  FROM shared_origin_sums
-),
-{% endmacro %}
-
-{% macro spark_stages_349() %}triangle AS (
-  SELECT
-    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro spark_stages_350() %}origin_totals AS (
-  SELECT
-    segment, origin,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
-    MAX(valid_rows) AS valid_rows,
-    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
-    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
-    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
-    COUNT(lag_number) AS lags,
-    MAX(tail_factor) AS tail_factor,
-    MAX(volume) AS volume,
-    MAX(CASE WHEN is_latest THEN reached END) AS reached,
-    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
-  FROM patterned
-  GROUP BY segment, origin
-),
-noted_origins AS (
-  SELECT
-    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
-  FROM origin_totals
-  LEFT JOIN segments ON origin_totals.segment = segments.segment
-),
-{% endmacro %}
-
-{% macro spark_stages_351() %}checks AS (
-  SELECT
-    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null')) || '. It needs one for each origin.' END) FROM shared_origin_sums),
-      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
-      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
-    ) AS message
-)
-SELECT
-  segment AS `by`,
-  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
-FROM reserves
-WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
-
-{% macro spark_stages_352() %}origin_patterns AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
-    1 - developed AS remaining
-  FROM with_note
-),
-cape_cod_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
-    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
-  FROM origin_patterns
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro spark_stages_353() %}scales AS (
-  SELECT
-    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
-    loss_ratio,
-    CAST(0.0 AS DOUBLE) AS z,
-    loss_ratio * volume AS scale,
-    note AS note
-  FROM origin_patterns
-  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
-),
-{% endmacro %}
-
-{% macro spark_stages_354() %}scales AS (
-  SELECT
-    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
-    developed AS z,
-    latest + remaining * (loss_ratio * volume) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS STRING) ELSE CAST(loss_ratio AS STRING) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS STRING) ELSE CAST(seen_rounded AS STRING) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS STRING) ELSE CAST(seen_ratio AS STRING) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS STRING) ELSE CAST(as_share AS STRING) END || '.' END, '') END || ' ', '')), '') AS note
-  FROM plausible_ratios
-),
-{% endmacro %}
-
-{% macro spark_stages_355() %}clock AS (
+{% macro spark_stages_336() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10412,7 +10175,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_356() %}placed_origins AS (
+{% macro spark_stages_337() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
     first_age, age_scale, age_offset, development_unit,
@@ -10422,7 +10185,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_357() %}with_last_end AS (
+{% macro spark_stages_338() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
     age_scale, age_offset, development_unit, clock_note,
@@ -10436,7 +10199,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_358() %}triangle AS (
+{% macro spark_stages_339() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
@@ -10447,7 +10210,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_359() %}pattern AS (
+{% macro spark_stages_340() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10463,7 +10226,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_360() %}patterned AS (
+{% macro spark_stages_341() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10473,7 +10236,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_361() %}origin_totals AS (
+{% macro spark_stages_342() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10499,7 +10262,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_362() %}with_tail_share AS (
+{% macro spark_stages_343() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10508,7 +10271,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_363() %}origin_patterns AS (
+{% macro spark_stages_344() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10516,7 +10279,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_364() %}with_prior AS (
+{% macro spark_stages_345() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10531,7 +10294,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_365() %}with_ratio AS (
+{% macro spark_stages_346() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10540,7 +10303,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_366() %}against_prior AS (
+{% macro spark_stages_347() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10548,7 +10311,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_367() %}level_sums AS (
+{% macro spark_stages_348() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10561,7 +10324,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_368() %}with_periods AS (
+{% macro spark_stages_349() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10570,7 +10333,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_369() %}origin_levels AS (
+{% macro spark_stages_350() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10641,7 +10404,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_370() %}with_within_variance AS (
+{% macro spark_stages_351() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10651,7 +10414,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_371() %}variances AS (
+{% macro spark_stages_352() %}variances AS (
   SELECT
     *,
     CASE
@@ -10719,7 +10482,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_372() %}scales AS (
+{% macro spark_stages_353() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10732,7 +10495,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_373() %}insured_origins AS (
+{% macro spark_stages_354() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10741,7 +10504,18 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_374() %}reserves AS (
+{% macro spark_stages_355() %}with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+{% endmacro %}
+
+{% macro spark_stages_356() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10750,7 +10524,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_375() %}checks AS (
+{% macro spark_stages_357() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10768,7 +10542,22 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_376() %}placed_origins AS (
+{% macro spark_stages_358() %}shared_origin_sums AS (
+  SELECT *
+  FROM origin_sums
+  WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
+),
+{% endmacro %}
+
+{% macro spark_stages_359() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM shared_origin_sums
+),
+{% endmacro %}
+
+{% macro spark_stages_360() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10777,7 +10566,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_377() %}triangle AS (
+{% macro spark_stages_361() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10786,7 +10575,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_378() %}patterned AS (
+{% macro spark_stages_362() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10796,7 +10585,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_379() %}origin_totals AS (
+{% macro spark_stages_363() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10824,7 +10613,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_380() %}checks AS (
+{% macro spark_stages_364() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10840,7 +10629,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_381() %}with_ratio AS (
+{% macro spark_stages_365() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10849,7 +10638,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_382() %}level_sums AS (
+{% macro spark_stages_366() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10862,7 +10651,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_383() %}scales AS (
+{% macro spark_stages_367() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10872,6 +10661,223 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
     END AS mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
   FROM credible_levels
+),
+{% endmacro %}
+
+{% macro spark_stages_368() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro spark_stages_369() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro spark_stages_370() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro spark_stages_371() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
+    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro spark_stages_372() %}cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+{% endmacro %}
+
+{% macro spark_stages_373() %}seen_ratio_rows AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
+),
+{% endmacro %}
+
+{% macro spark_stages_374() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS STRING) ELSE CAST(loss_ratio AS STRING) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS STRING) ELSE CAST(seen_rounded AS STRING) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS STRING) ELSE CAST(seen_ratio AS STRING) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS STRING) ELSE CAST(as_share AS STRING) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+{% endmacro %}
+
+{% macro spark_stages_375() %}insured_origins AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+{% endmacro %}
+
+{% macro spark_stages_376() %}reserves AS (
+  SELECT
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+{% endmacro %}
+
+{% macro spark_stages_377() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null')) || '. It needs one for each origin.' END) FROM shared_origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
+    ) AS message
+)
+SELECT
+  segment AS `by`,
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_378() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro spark_stages_379() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro spark_stages_380() %}checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null')) || '. It needs one for each origin.' END) FROM shared_origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS `by`,
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_381() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro spark_stages_382() %}scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+{% endmacro %}
+
+{% macro spark_stages_383() %}scales AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS STRING) ELSE CAST(loss_ratio AS STRING) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS STRING) ELSE CAST(seen_rounded AS STRING) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS STRING) ELSE CAST(seen_ratio AS STRING) END || ' of the volume.' END || ' ', '') || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN 'If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS STRING) ELSE CAST(as_share AS STRING) END || '.' END || ' ', '')), '') AS note
+  FROM plausible_ratios
 ),
 {% endmacro %}
 
@@ -11218,18 +11224,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_405() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid,
-    COUNT(*) AS valuations
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro spark_stages_406() %}matched_peers AS (
+{% macro spark_stages_405() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11245,7 +11240,16 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_407() %}paired_cells AS (
+{% macro spark_stages_406() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11254,7 +11258,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_408() %}triangle AS (
+{% macro spark_stages_407() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11264,7 +11268,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_409() %}movements AS (
+{% macro spark_stages_408() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11291,7 +11295,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_410() %}with_counts_2 AS (
+{% macro spark_stages_409() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11437,7 +11441,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_411() %}credible_links AS (
+{% macro spark_stages_410() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11495,7 +11499,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_412() %}step_variances AS (
+{% macro spark_stages_411() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11518,13 +11522,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_413() %}projections AS (
+{% macro spark_stages_412() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro spark_stages_414() %}origin_totals AS (
+{% macro spark_stages_413() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11550,7 +11554,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_415() %}with_has_cells AS (
+{% macro spark_stages_414() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11558,7 +11562,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_416() %}developed_shares AS (
+{% macro spark_stages_415() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11567,7 +11571,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_417() %}mixed_reserves AS (
+{% macro spark_stages_416() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11578,7 +11582,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_418() %}with_reserve AS (
+{% macro spark_stages_417() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11589,16 +11593,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_419() %}reserves AS (
+{% macro spark_stages_418() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_420() %}checks AS (
+{% macro spark_stages_419() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11613,7 +11617,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_421() %}origins AS (
+{% macro spark_stages_420() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11621,7 +11625,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_422() %}placed_origins AS (
+{% macro spark_stages_421() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11631,7 +11635,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_423() %}spans AS (
+{% macro spark_stages_422() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11648,7 +11652,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_424() %}with_stride AS (
+{% macro spark_stages_423() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11708,7 +11712,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_425() %}peers AS (
+{% macro spark_stages_424() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11722,17 +11726,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_426() %}amounts AS (
-  SELECT
-    segment, peer, origin, lag_number,
-    COALESCE(SUM(paid), 0) AS paid
-  FROM placed_cells
-  WHERE lag_number >= 0
-  GROUP BY segment, peer, origin, lag_number
-),
-{% endmacro %}
-
-{% macro spark_stages_427() %}matched_peers AS (
+{% macro spark_stages_425() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11744,7 +11738,15 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_428() %}paired_cells AS (
+{% macro spark_stages_426() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11753,7 +11755,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_429() %}with_incremental_loss AS (
+{% macro spark_stages_427() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11765,7 +11767,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_430() %}triangle AS (
+{% macro spark_stages_428() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11775,7 +11777,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_431() %}diagonals AS (
+{% macro spark_stages_429() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11810,7 +11812,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_432() %}origin_totals AS (
+{% macro spark_stages_430() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11837,7 +11839,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_433() %}with_has_cells AS (
+{% macro spark_stages_431() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11845,7 +11847,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_434() %}checks AS (
+{% macro spark_stages_432() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11859,7 +11861,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_435() %}WITH input_rows AS (
+{% macro spark_stages_433() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11888,7 +11890,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_436() %}origin_sums AS (
+{% macro spark_stages_434() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11901,14 +11903,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_437() %}shared_origin_sums AS (
+{% macro spark_stages_435() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_438() %}fault_messages AS (
+{% macro spark_stages_436() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11935,7 +11937,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_439() %}origins AS (
+{% macro spark_stages_437() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11943,7 +11945,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_440() %}placed_origins AS (
+{% macro spark_stages_438() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11953,7 +11955,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_441() %}triangle AS (
+{% macro spark_stages_439() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -11963,7 +11965,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_442() %}origin_totals AS (
+{% macro spark_stages_440() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11990,7 +11992,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_443() %}developed_shares AS (
+{% macro spark_stages_441() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12023,7 +12025,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_444() %}benktander AS (
+{% macro spark_stages_442() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12042,16 +12044,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_445() %}reserves AS (
+{% macro spark_stages_443() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_446() %}checks AS (
+{% macro spark_stages_444() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12068,7 +12070,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_447() %}origins AS (
+{% macro spark_stages_445() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12076,7 +12078,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_448() %}placed_origins AS (
+{% macro spark_stages_446() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12086,7 +12088,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_449() %}triangle AS (
+{% macro spark_stages_447() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12096,7 +12098,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_450() %}origin_totals AS (
+{% macro spark_stages_448() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12124,7 +12126,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_451() %}checks AS (
+{% macro spark_stages_449() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12140,7 +12142,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_452() %}WITH input_rows AS (
+{% macro spark_stages_450() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12169,7 +12171,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_453() %}cells AS (
+{% macro spark_stages_451() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12182,7 +12184,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_454() %}fault_messages AS (
+{% macro spark_stages_452() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12209,7 +12211,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_455() %}placed_cells AS (
+{% macro spark_stages_453() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12218,7 +12220,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_456() %}amounts AS (
+{% macro spark_stages_454() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12230,9 +12232,7 @@ checked_rows AS (
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_457() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12241,7 +12241,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_458() %}triangle AS (
+{% macro spark_stages_455() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12252,7 +12252,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_459() %}with_outstanding AS (
+{% macro spark_stages_456() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12261,7 +12261,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_460() %}case_reserves AS (
+{% macro spark_stages_457() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12271,7 +12271,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_461() %}incurred_form AS (
+{% macro spark_stages_458() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12358,7 +12358,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_462() %}with_paid_peers AS (
+{% macro spark_stages_459() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12374,7 +12374,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_463() %}with_paid_mean AS (
+{% macro spark_stages_460() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12517,7 +12517,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_464() %}step_variances AS (
+{% macro spark_stages_461() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12538,7 +12538,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_465() %}with_growth_log AS (
+{% macro spark_stages_462() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12564,7 +12564,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_466() %}origin_totals AS (
+{% macro spark_stages_463() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12592,7 +12592,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_467() %}with_by_case AS (
+{% macro spark_stages_464() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12617,16 +12617,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_468() %}reserves AS (
+{% macro spark_stages_465() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_469() %}checks AS (
+{% macro spark_stages_466() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12642,7 +12642,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_470() %}observed_rows AS (
+{% macro spark_stages_467() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12650,7 +12650,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_471() %}amounts AS (
+{% macro spark_stages_468() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12661,9 +12661,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   WHERE lag_number >= 0
   GROUP BY segment, peer, origin, lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_472() %}paired_cells AS (
+paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12672,7 +12670,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_473() %}triangle AS (
+{% macro spark_stages_469() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12682,7 +12680,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_474() %}with_outstanding AS (
+{% macro spark_stages_470() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12691,7 +12689,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_475() %}case_reserves AS (
+{% macro spark_stages_471() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12701,7 +12699,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_476() %}origin_totals AS (
+{% macro spark_stages_472() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12730,7 +12728,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_477() %}checks AS (
+{% macro spark_stages_473() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12745,7 +12743,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_478() %}WITH input_rows AS (
+{% macro spark_stages_474() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12776,7 +12774,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_479() %}fault_messages AS (
+{% macro spark_stages_475() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12804,7 +12802,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_480() %}triangle AS (
+{% macro spark_stages_476() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12815,7 +12813,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_481() %}case_reserves AS (
+{% macro spark_stages_477() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
@@ -12825,7 +12823,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_482() %}with_paid_peers AS (
+{% macro spark_stages_478() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12842,7 +12840,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_483() %}step_variances AS (
+{% macro spark_stages_479() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12863,7 +12861,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_484() %}origin_totals AS (
+{% macro spark_stages_480() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12893,7 +12891,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_485() %}benktander AS (
+{% macro spark_stages_481() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12936,16 +12934,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_486() %}reserves AS (
+{% macro spark_stages_482() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_487() %}checks AS (
+{% macro spark_stages_483() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12963,7 +12961,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_488() %}triangle AS (
+{% macro spark_stages_484() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12974,7 +12972,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_489() %}case_reserves AS (
+{% macro spark_stages_485() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
@@ -12984,7 +12982,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_490() %}origin_totals AS (
+{% macro spark_stages_486() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13015,7 +13013,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_491() %}checks AS (
+{% macro spark_stages_487() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13279,18 +13277,44 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
+{% macro spark_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
+{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
+{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
+{% macro spark_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
+{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
+{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
+{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro spark_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13298,12 +13322,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_352() ~ credframe.spark_stages_340() ~ credframe.spark_stages_353() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_352() ~ credframe.spark_stages_340() ~ credframe.spark_stages_353() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13312,39 +13336,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_336() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_349() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_350() ~ credframe.spark_stages_338() ~ credframe.spark_stages_316() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_351()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro spark_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
-{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
-{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_378() ~ credframe.spark_stages_379() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
-{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
-{% endif %}{% endmacro %}
-
-{% macro spark_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
-{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_381() ~ credframe.spark_stages_366() ~ credframe.spark_stages_382() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_383() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
-{% elif cumulative == False %}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
-{% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
-{% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_378() ~ credframe.spark_stages_379() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_381() ~ credframe.spark_stages_366() ~ credframe.spark_stages_382() ~ credframe.spark_stages_368() ~ credframe.spark_stages_141() ~ credframe.spark_stages_369() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_370() ~ credframe.spark_stages_59() ~ credframe.spark_stages_371() ~ credframe.spark_stages_383() ~ credframe.spark_stages_373() ~ credframe.spark_stages_344() ~ credframe.spark_stages_374() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13352,12 +13350,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_355() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_356() ~ credframe.spark_stages_302() ~ credframe.spark_stages_357() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_358() ~ credframe.spark_stages_312() ~ credframe.spark_stages_359() ~ credframe.spark_stages_384() ~ credframe.spark_stages_361() ~ credframe.spark_stages_385() ~ credframe.spark_stages_363() ~ credframe.spark_stages_386() ~ credframe.spark_stages_344() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_342() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_347() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_348() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_376() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_377() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_359() ~ credframe.spark_stages_384() ~ credframe.spark_stages_379() ~ credframe.spark_stages_385() ~ credframe.spark_stages_363() ~ credframe.spark_stages_386() ~ credframe.spark_stages_344() ~ credframe.spark_stages_387() ~ credframe.spark_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_363() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13365,12 +13363,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_421() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_434()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_420() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_421() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13378,12 +13376,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_435() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_436() ~ credframe.spark_stages_437() ~ credframe.spark_stages_393() ~ credframe.spark_stages_438() ~ credframe.spark_stages_334() ~ credframe.spark_stages_439() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_440() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_442() ~ credframe.spark_stages_415() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444() ~ credframe.spark_stages_418() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_439() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_440() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_417() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_435() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_436() ~ credframe.spark_stages_347() ~ credframe.spark_stages_393() ~ credframe.spark_stages_438() ~ credframe.spark_stages_334() ~ credframe.spark_stages_447() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_448() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_449() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_450() ~ credframe.spark_stages_433() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444() ~ credframe.spark_stages_418() ~ credframe.spark_stages_445() ~ credframe.spark_stages_451()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_445() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_446() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_447() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_448() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_417() ~ credframe.spark_stages_443() ~ credframe.spark_stages_449()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13391,12 +13389,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_452() ~ credframe.spark_stages_290() ~ credframe.spark_stages_453() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_454() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_456() ~ credframe.spark_stages_406() ~ credframe.spark_stages_457() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_458() ~ credframe.spark_stages_409() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_466() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_467() ~ credframe.spark_stages_418() ~ credframe.spark_stages_468() ~ credframe.spark_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_450() ~ credframe.spark_stages_290() ~ credframe.spark_stages_451() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_452() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_454() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_455() ~ credframe.spark_stages_408() ~ credframe.spark_stages_456() ~ credframe.spark_stages_457() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_463() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_464() ~ credframe.spark_stages_417() ~ credframe.spark_stages_465() ~ credframe.spark_stages_466()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_452() ~ credframe.spark_stages_470() ~ credframe.spark_stages_453() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_454() ~ credframe.spark_stages_421() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_471() ~ credframe.spark_stages_427() ~ credframe.spark_stages_472() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_473() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_476() ~ credframe.spark_stages_433() ~ credframe.spark_stages_416() ~ credframe.spark_stages_467() ~ credframe.spark_stages_418() ~ credframe.spark_stages_468() ~ credframe.spark_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_450() ~ credframe.spark_stages_467() ~ credframe.spark_stages_451() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_452() ~ credframe.spark_stages_420() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_421() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_469() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_470() ~ credframe.spark_stages_471() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_472() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_464() ~ credframe.spark_stages_417() ~ credframe.spark_stages_465() ~ credframe.spark_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13404,11 +13402,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_478() ~ credframe.spark_stages_290() ~ credframe.spark_stages_453() ~ credframe.spark_stages_436() ~ credframe.spark_stages_437() ~ credframe.spark_stages_393() ~ credframe.spark_stages_479() ~ credframe.spark_stages_334() ~ credframe.spark_stages_439() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_440() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_456() ~ credframe.spark_stages_406() ~ credframe.spark_stages_457() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_480() ~ credframe.spark_stages_409() ~ credframe.spark_stages_459() ~ credframe.spark_stages_481() ~ credframe.spark_stages_461() ~ credframe.spark_stages_482() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_415() ~ credframe.spark_stages_443() ~ credframe.spark_stages_485() ~ credframe.spark_stages_418() ~ credframe.spark_stages_486() ~ credframe.spark_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_290() ~ credframe.spark_stages_451() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_454() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_476() ~ credframe.spark_stages_408() ~ credframe.spark_stages_456() ~ credframe.spark_stages_477() ~ credframe.spark_stages_458() ~ credframe.spark_stages_478() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_479() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_480() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_481() ~ credframe.spark_stages_417() ~ credframe.spark_stages_482() ~ credframe.spark_stages_483()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_478() ~ credframe.spark_stages_470() ~ credframe.spark_stages_453() ~ credframe.spark_stages_436() ~ credframe.spark_stages_347() ~ credframe.spark_stages_393() ~ credframe.spark_stages_479() ~ credframe.spark_stages_334() ~ credframe.spark_stages_447() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_455() ~ credframe.spark_stages_448() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_423() ~ credframe.spark_stages_400() ~ credframe.spark_stages_424() ~ credframe.spark_stages_402() ~ credframe.spark_stages_425() ~ credframe.spark_stages_404() ~ credframe.spark_stages_471() ~ credframe.spark_stages_427() ~ credframe.spark_stages_472() ~ credframe.spark_stages_309() ~ credframe.spark_stages_429() ~ credframe.spark_stages_488() ~ credframe.spark_stages_431() ~ credframe.spark_stages_327() ~ credframe.spark_stages_474() ~ credframe.spark_stages_489() ~ credframe.spark_stages_461() ~ credframe.spark_stages_482() ~ credframe.spark_stages_463() ~ credframe.spark_stages_411() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_413() ~ credframe.spark_stages_490() ~ credframe.spark_stages_433() ~ credframe.spark_stages_443() ~ credframe.spark_stages_485() ~ credframe.spark_stages_418() ~ credframe.spark_stages_486() ~ credframe.spark_stages_491()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_467() ~ credframe.spark_stages_451() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_445() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_446() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_484() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_470() ~ credframe.spark_stages_485() ~ credframe.spark_stages_458() ~ credframe.spark_stages_478() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_479() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_486() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_481() ~ credframe.spark_stages_417() ~ credframe.spark_stages_482() ~ credframe.spark_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
