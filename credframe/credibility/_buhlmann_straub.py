@@ -36,7 +36,7 @@ from credframe.stages.given import GivenParameters, between
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 
-_GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
+_METHOD = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
 _MACRO_OPTIONS = {
     "duplicates": ("error", "sum"),
     "invalid": ("error", "drop"),
@@ -47,7 +47,7 @@ _MACRO_OPTIONS = {
 @Model(
     title="Bühlmann-Straub",
     summary="Blend each risk's weighted experience with the portfolio's.",
-    method=_GROWS,
+    method=_METHOD,
     reference="Bühlmann and Straub (1970)",
     columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES],
     eager=ITERATIVE,
@@ -106,7 +106,7 @@ def buhlmann_straub(
 @Model(
     title="Bühlmann",
     summary="Blend each risk's mean with the portfolio's, without weights.",
-    method=_GROWS,
+    method=_METHOD,
     reference="Bühlmann (1967)",
     columns=[*COMMON, *INTERVAL, COMPLEMENT],
     eager=ITERATIVE,
@@ -159,6 +159,7 @@ def buhlmann(
 
 
 def _premiums(experience: Experience, given: GivenParameters, estimator: Estimator, level: float | None) -> Table:
+    """Reduce to one row a risk, estimate the structure, and blend. `level` asks for an interval."""
     if experience.basis.complement is not None:
         if is_iterative(estimator):
             raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')

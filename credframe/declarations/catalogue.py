@@ -30,7 +30,7 @@ class Command:
 
 
 def module_names(folder: str) -> list[str]:
-    """Of a folder of the package, with those of the folders within it."""
+    """The dotted names of the modules in a folder of the package, and in the folders within it."""
     paths = sorted((_PACKAGE / folder).rglob("*.py"))
     modules = [path.relative_to(_PACKAGE.parent).with_suffix("") for path in paths if path.stem != "__init__"]
     return [".".join(module.parts) for module in modules]

@@ -59,7 +59,7 @@ class Model:
 
     # Its result.
     columns: Sequence[Column]
-    """The result's, between the keys and `note`."""
+    """The result's figures. They stand between the keys and `note`, but for the `late` ones, which follow it."""
     own_keys: Sequence[str] = ()
     """Keys of the result that are not the user's, such as a tariff's `term`."""
     ordered: bool = False

@@ -1,4 +1,4 @@
-"""The record of what a result is, which travels with it. Nothing else may say which model made a table."""
+"""The record of what a result is, which travels with it. Without one, `results/identity.py` goes by the columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -3,7 +3,7 @@
 To follow a job from `credframe run` to its outputs, read in this order:
 
 - `job_file` checks the TOML and gives a `job.Job`. For a command, `cli.one_step` gives one from the flags.
-- `running` makes each of its tables in turn, with the four modules that follow.
+- `running` makes each of its tables in turn, and then has the outputs written. It calls on all that follow.
 - `plans` decides how each input is to be read, from the `needs` of the steps.
 - `inputs` reads it, with `stored` for an earlier result and `wide` for a column to each period.
 - `steps` calls a function and `queries` runs SQL, on tables whose `keys` have been given one type.

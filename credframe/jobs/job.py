@@ -55,7 +55,7 @@ class Input(Entry):
 
     @cached_property
     def files(self) -> list[Path]:
-        """They are looked for once, as standard input cannot be read again."""
+        """The files at its location. They are looked for once, as standard input cannot be read again."""
         if is_postgres(self.location):
             return []
         return find_files(self.location)
@@ -173,7 +173,7 @@ class Job:
         return [output for output in self.outputs if output.kind == "report"]
 
     def uses(self, name: str) -> list[Use]:
-        """Of the table of that name."""
+        """The queries and steps that read the table of that name."""
         uses = []
         for entry in self.entries.values():
             uses += [Use(entry, argument) for argument, table in entry.needs.items() if table == name]

@@ -38,7 +38,7 @@ def run(job: Job, progress: Progress = nullcontext) -> Outcome:
     """Make the job's tables, and write all of its outputs or none."""
     for data in job.inputs:
         with job.about(f"tables.{data.name}"):
-            _ = data.files  # a file that is not there is the first thing to say
+            _ = data.files  # raises if a file is missing, which is the first thing to say
     with job.about("outputs"):
         files_read = check_outputs(job)
 
@@ -102,12 +102,13 @@ class TableMaker:
 
     def _make(self, entry: Entry, work: Callable[[], JobTable]) -> None:
         """Do the work for one table, and keep the table with all that was said meanwhile."""
+        # A table that is made a second time does not raise the count.
         number = len(self.tables.keys() | {entry.name})
         label = f"{number} of {len(self._job.entries)}: {entry.name}"
         with self._job.about(f"tables.{entry.name}"), self._progress(label), _warnings_kept() as said:
             table = work()
             if entry.name in self._job.shown:
-                _ = table.frame  # while its database is still open
+                _ = table.frame  # collects it, while its database is still open
         table.remarks = _merged(said, table.remarks)
         self.tables[entry.name] = table
 
@@ -142,7 +143,10 @@ class TableMaker:
         return roles
 
     def _keys_to_type_alike(self, entry: Entry) -> set[str]:
-        """None where every file has types of its own, as they are then the user's choice."""
+        """The keys to give one type in all the tables that this entry reads.
+
+        The set is empty if every input behind it has types of its own, as those are the user's choice.
+        """
         if any(isinstance(each, Input) and each.is_text for each in self._job.behind([entry.name])):
             return self.keys
         return set()
@@ -156,8 +160,8 @@ class TableMaker:
 
     def _make_step(self, step: Step) -> None:
         """After a quick scan that fails or leaves a doubt, the file is read carefully and the step is run again."""
-        scanned = [data for data in self._job.inputs if data.name in step.needs.values()]
-        scanned = [data for data in scanned if self.tables[data.name].unvouched]
+        own_inputs = [data for data in self._job.inputs if data.name in step.needs.values()]
+        scanned = [data for data in own_inputs if self.tables[data.name].unvouched]
         if scanned and self._succeeds_quickly(step):
             return
         for data in scanned:
@@ -170,7 +174,8 @@ class TableMaker:
         except (pl.exceptions.PolarsError, DataError):
             return False
         result = self.tables[step.name]
-        return not has_odd_keys(result.frame[:, : len(result.record.keys)])
+        key_columns = result.frame[:, : len(result.record.keys)]
+        return not has_odd_keys(key_columns)
 
     def _step_with_advice(self, step: Step) -> JobTable:
         try:

@@ -51,7 +51,7 @@ def _tables_to_pass(step: Step, tables: Mapping[str, JobTable], keys: Collection
 
 
 def _arguments(step: Step, tables: Mapping[str, JobTable]) -> dict[str, Any]:
-    """With the model that a stored result is said to be of, for a function that can be told."""
+    """The step's arguments. If the job names the model of a stored result, that is the default for `model=`."""
     arguments = dict(step.arguments)
     stated = [table.stated_model for table in tables.values() if table.stated_model is not None]
     if stated and "model" in keywords(step.function):
@@ -73,7 +73,7 @@ def _keys_we_made_text(
 
 
 def _in_order(result: pl.DataFrame, model: Model, record: Record) -> pl.DataFrame:
-    """An engine gives its rows in any order."""
+    """Sort the result, as an engine gives its rows in any order. A model with an order of its own keeps that."""
     if model.listed_by:
         order = [*record.segment, model.listed_by, *record.keys[len(record.segment) :]]
     elif model.ordered or model.keeps_rows or not record.keys:
@@ -86,11 +86,11 @@ def _in_order(result: pl.DataFrame, model: Model, record: Record) -> pl.DataFram
 
 def _with_whole_keys_in_order(result: pl.DataFrame, record: Record) -> pl.DataFrame:
     """A quick scan reads every key as text, so a model that orders its own rows has put class 10 before class 2."""
-    order = [pl.lit(_places(result[name])) for name in record.keys]
+    order = [pl.lit(_sort_key(result[name])) for name in record.keys]
     return result.sort(order, maintain_order=True)
 
 
-def _places(key: pl.Series) -> pl.Series:
+def _sort_key(key: pl.Series) -> pl.Series:
     """Integers go by their size. Any other value keeps the place at which it first comes."""
     if key.dtype.is_integer():
         return key

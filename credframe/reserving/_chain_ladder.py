@@ -93,6 +93,7 @@ def chain_ladder(
 
     pattern = chain_ladder_pattern(triangle, RangeRequest(level, correlation))
     ultimate = divide(LATEST, DEVELOPED)
+    # Every method reserves an origin's `scale` times its remaining share. Here the scale is the origin's own ultimate.
     origins = pattern.origins.derive("chain_ladder", z=lit(1.0), scale=ultimate)
     reason = "no earlier origin had losses at this age, so there is no link ratio"
     return project(triangle, pattern, origins, if_no_scale=reason).deliver()
@@ -111,12 +112,14 @@ def chain_ladder_pattern(triangle: Triangle, wanted: RangeRequest = NO_RANGE_WAN
 def _link_ratios(triangle: Triangle, *, has_range: bool) -> Table:
     """The losses at each step's end over those at its start, summed over the origins that have both."""
     judgement = triangle.judgement
-    if_from_zero = when(col("counts") & (TO_DATE_BEFORE == 0) & (TO_DATE != 0)).then
+    starts_from_zero = col("counts") & (TO_DATE_BEFORE == 0) & (TO_DATE != 0)
+    # Only Mack's variances need the spread of the origins' own link ratios.
+    cell_ratios = {"paid": PAID_LINK} if has_range else {}
     steps = step_sums(
         triangle,
-        {"paid": PAID_LINK} if has_range else {},
-        sum_from_zero=if_from_zero(TO_DATE).sum(),
-        zero_origin=if_from_zero(shown("origin")).min(),
+        cell_ratios,
+        sum_from_zero=when(starts_from_zero).then(TO_DATE).sum(),
+        zero_origin=when(starts_from_zero).then(shown("origin")).min(),
     )
     link_ratio = when(_HAS_NO_LOSSES).then(1.0).otherwise(divide(_AFTER, _BEFORE))
     inverse_link = when(_HAS_NO_LOSSES).then(1.0).otherwise(divide(_BEFORE, _AFTER))
@@ -140,8 +143,9 @@ def _link_note() -> Expr:
 
 
 def _factors_to_ultimate(triangle: Triangle, steps: Table, *, has_range: bool) -> Table:
-    """`later_links` is the factor from a step's end to the ultimate, and `reached` is its reciprocal.
+    """Add `later_links`, the factor from a step's end to the ultimate, and its reciprocal `reached`.
 
+    `reached` is thus the share of the ultimate at the step's end, and `share` is the part that falls in the step.
     It is the reciprocals that are multiplied, as they stay finite when a first column is all zeros.
     """
     partition = triangle.partition
@@ -158,10 +162,11 @@ def _factors_to_ultimate(triangle: Triangle, steps: Table, *, has_range: bool) -
 
 
 def _cells_with_shares(triangle: Triangle, steps: Table, *, has_range: bool) -> Table:
-    wanted = ["reached", "share", "link_note", "tail_factor", "tail_note"]
+    """The grid, with the figures of the step that ends in each cell."""
+    step_columns = ["reached", "share", "link_note", "tail_factor", "tail_note"]
     if has_range:
-        wanted += ["link_ratio", "later_links", "step_noise", "step_error"]
-    cells = triangle.grid.join(steps, [*triangle.partition, "lag_number"], *wanted, how="left")
+        step_columns += ["link_ratio", "later_links", "step_noise", "step_error"]
+    cells = triangle.grid.join(steps, [*triangle.partition, "lag_number"], *step_columns, how="left")
     return cells.select("patterned", *cells.columns)
 
 

@@ -9,9 +9,13 @@ from credframe.reserving._columns import LINK
 from credframe.reserving._survey.columns import INCREMENT, LAG, LAG_BEFORE, PAST, TO_DATE, TO_DATE_BEFORE
 from credframe.reserving._survey.triangle import Triangle
 
+# In `running_product`, one running sum of marks keeps three counts, each in its own digits. A negative factor adds 1,
+# and a null or a zero adds one of these.
 _ONE_NULL = 10**5
 _ONE_ZERO = 10**10
-"""One running sum counts the negative factors, the nulls and the zeros, each in its own digits."""
+
+_LARGEST_LOG = 700
+"""The exponential of much more would overflow."""
 
 
 class CellRatio(NamedTuple):
@@ -25,8 +29,9 @@ PAID_LINK = CellRatio(TO_DATE, TO_DATE_BEFORE)
 
 
 def step_sums(triangle: Triangle, ratios: Mapping[str, CellRatio], **further_sums: Expr) -> Table:
-    """One row a step, with the losses at its start and end over the cells that count.
+    """One row a step from one lag to the next, with the losses at its start and end over the cells that count.
 
+    The column `counts` is a flag: whether a cell goes into its step's link ratio.
     Each of the named `ratios` gets `<name>_cells`, `_weight`, `_own` and `_squares`, over the cells in which its
     denominator is positive.
     """
@@ -44,13 +49,13 @@ def step_sums(triangle: Triangle, ratios: Mapping[str, CellRatio], **further_sum
         ratio_moments |= moments.finish()
 
     cells = triangle.grid.derive("judged_cells", counts=judgement.cell_counts(), **cell_columns)
-    if_paired = when(col("counts") & ~INCREMENT.is_null()).then
+    is_paired = col("counts") & ~INCREMENT.is_null()
     steps = cells.group(
         "link_sums",
         [*triangle.partition, "lag_number"],
         pairs=when(PAST).then(INCREMENT).count(),
-        sum_before=if_paired(TO_DATE_BEFORE).sum(),
-        sum_after=if_paired(TO_DATE).sum(),
+        sum_before=when(is_paired).then(TO_DATE_BEFORE).sum(),
+        sum_after=when(is_paired).then(TO_DATE).sum(),
         step_from=when(LAG_BEFORE >= 0).then(clock.lag_label(LAG_BEFORE)).max(),
         step_to=clock.lag_label(LAG).max(),
         lag_before=LAG_BEFORE.max(),
@@ -75,11 +80,14 @@ def running_product(name: str, factor: Expr, partition: Sequence[str], *, later:
     for kind, value in (("log", logarithm), ("marks", mark.fill_null(0))):
         own = col(f"{name}_own_{kind}")
         columns[f"{name}_own_{kind}"] = value
-        columns[f"{name}_{kind}"] = own.cum_sum(reverse=later).over(partition, order_by="lag_number") - own
+        with_own_lag = own.cum_sum(reverse=later).over(partition, order_by="lag_number")
+        columns[f"{name}_{kind}"] = with_own_lag - own
     marks = col(f"{name}_marks").cast(int)
-    size = col(f"{name}_log").clip(-700, 700).exp()
-    sign = 1 - 2 * (marks % 2)
-    columns[name] = first_of((marks >= _ONE_ZERO, lit(0.0)), (marks < _ONE_NULL, size * sign))
+    size = col(f"{name}_log").clip(-_LARGEST_LOG, _LARGEST_LOG).exp()
+    sign = 1 - 2 * (marks % 2)  # -1 for an odd number of negative factors
+    has_a_zero = marks >= _ONE_ZERO
+    has_no_null = marks < _ONE_NULL
+    columns[name] = first_of((has_a_zero, lit(0.0)), (has_no_null, size * sign))
     return columns
 
 

@@ -107,7 +107,10 @@ def fitted_tail_column(triangle: Triangle) -> dict[str, str]:
 
 
 def beside(origins: Table, table: Table) -> Table:
-    """The table, in memory if an iteration has brought the origins there."""
+    """`table` on the same engine as `origins`, so that the two can be joined.
+
+    An iteration collects the origins into memory, and the table then has to follow.
+    """
     if isinstance(origins, PolarsTable) and not isinstance(table, PolarsTable):
         return PolarsTable(table.collect())
     return table
@@ -118,8 +121,8 @@ def _completed(triangle: Triangle, cells: Table) -> Table:
     is_tail = [False] if triangle.tail == 1 else [False, True]
     row_kinds = cells.adopt("row_kinds", pl.DataFrame({"tail": is_tail}))
     rows = cells.join(row_kinds, []).where(~_IS_TAIL | col("is_last"))
-    unless_tail = when(~_IS_TAIL).then
     is_yearly = (STEP == 12) & (ORIGIN_MONTHS == 12)
+    ends_before_december = END_MONTH % 12 != 11
     has_amount = PAST | ~col("payment").is_null()
     return rows.select(
         "completed",
@@ -128,11 +131,11 @@ def _completed(triangle: Triangle, cells: Table) -> Table:
         "note",
         "shared_note",
         "lag_number",
-        development=unless_tail(triangle.clock.development(LAG)).cast(int),
-        calendar_year=unless_tail(END_MONTH // 12),
-        calendar_month=unless_tail(END_MONTH % 12 + 1).cast(int),
+        development=when(~_IS_TAIL).then(triangle.clock.development(LAG)).cast(int),
+        calendar_year=when(~_IS_TAIL).then(END_MONTH // 12),
+        calendar_month=when(~_IS_TAIL).then(END_MONTH % 12 + 1).cast(int),
         observed=PAST & ~_IS_TAIL,
-        odd_years=is_yearly & (END_MONTH % 12 != 11) & ~NUMBERED & ~col("opens_period"),
+        odd_years=is_yearly & ends_before_december & ~NUMBERED & ~col("opens_period"),
         incremental=when(_IS_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
         cumulative=first_of((_IS_TAIL, LATEST + RESERVE), (has_amount, col("running"))),
     )

@@ -19,7 +19,7 @@ def recorded(
     bands: Mapping[str, Sequence[float]] | None = None,
     amounts: Amounts | None = None,
 ) -> Frame:
-    """All names are the user's. The model's declaration adds the settings as the call returns."""
+    """The result with its record, in the user's column names. `Model` adds the settings as the call returns."""
     record = Record(
         model.full_name,
         list(columns),

@@ -88,14 +88,15 @@ def _from_columns(types: Types) -> Identity:
     matches = [match(model, types) for model in catalogue.models().values()]
     # Any table may have some of the few columns that `price` or `revise` adds.
     matches = [found for found in matches if found.is_complete or not found.model.keeps_rows]
-    best = max(matches, key=_goodness)
+    best = max(matches, key=_match_quality)
     if not best.figures:
         return Identity(Layout(), None)
-    candidates = [found.model for found in matches if _goodness(found) == _goodness(best)]
+    candidates = [found.model for found in matches if _match_quality(found) == _match_quality(best)]
     return _identity(best, types, _proven_model(best), candidates)
 
 
-def _goodness(found: Match) -> tuple[bool, int, int]:
+def _match_quality(found: Match) -> tuple[bool, int, int]:
+    """A complete match is best. Ties go to the most columns found, and then to the fewest lacking."""
     return found.is_complete, len(found.figures), -len(found.lacking)
 
 
@@ -132,12 +133,16 @@ def _keys_lead(found: Match, names: Sequence[str], note: str | None) -> bool:
     """Whether the columns before the first figure can be all of the keys. Any after it are then the user's own."""
     leading = names[: _first_figure(found, names)]
     others = [name for name in names if name not in found.figures and name != note]
-    if note in leading or (others and not leading and _has_a_row_for_each_key(found)):
+    keys_were_moved_back = bool(others) and not leading and _always_has_a_key(found)
+    if note in leading or keys_were_moved_back:
         return False
     return all(spelling_of(key, leading) is not None for key in found.model.own_keys)
 
 
-def _has_a_row_for_each_key(found: Match) -> bool:
-    """A total, a score or a table of parameters has no key at all if there are no segments."""
+def _always_has_a_key(found: Match) -> bool:
+    """Whether such a result always has a key, as its rows are risks or origins.
+
+    A total, a score or a table of parameters has no key at all if there are no segments.
+    """
     has_own_figures = not all(figure.declared.parameter for figure in found.figures.values())
     return has_own_figures and (found.model.family == "credibility" or found.model.is_reserving_method)

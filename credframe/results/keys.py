@@ -20,7 +20,8 @@ def stored_segment(source: Source, layout: Layout) -> list[str]:
     if not candidates:
         return []
     ours = by_position([*candidates, *layout.parameters])
-    sets = source.read(ours).group("sets", list(ours), copies=ROWS).collect().drop("copies").rename(ours)
+    distinct_rows = source.read(ours).group("sets", list(ours), copies=ROWS)
+    sets = distinct_rows.collect().drop("copies").rename(ours)
 
     def fixes_parameters(keys: Sequence[str]) -> bool:
         return _distinct(sets, keys) == _distinct(sets, [*keys, *layout.parameters])
@@ -28,7 +29,7 @@ def stored_segment(source: Source, layout: Layout) -> list[str]:
     size = 0
     while size < len(candidates) and not fixes_parameters(candidates[:size]):
         size += 1
-    # A lone segment keeps its name.
+    # A next key that splits no segment also belongs to the segment's name, as when there is only one segment.
     while size < len(candidates) and _distinct(sets, candidates[: size + 1]) == _distinct(sets, candidates[:size]):
         size += 1
     return candidates[:size]
@@ -72,6 +73,7 @@ def _factors(table: pl.DataFrame, layout: Layout, names: Sequence[str]) -> list[
     if term is None or not layout.has("relativity"):
         return []
     labels = table[term].cast(pl.String).drop_nulls().unique(maintain_order=True)
+    # An interaction's label is like `zone_x_make`. With all labels joined so, each factor stands between two `_x_`.
     all_terms = "".join(f"_x_{label}" for label in labels).casefold() + "_x_"
     places = {name: all_terms.find(f"_x_{name.casefold()}_x_") for name in names}
     return sorted((name for name in names if places[name] >= 0), key=places.__getitem__)

@@ -34,7 +34,7 @@ def match(model: Model, types: Types) -> Match:
     names = list(types)
     figures = named_like(model, names)
     figures = {name: figure for name, figure in figures.items() if _holds_its_type(figure.declared, types[name])}
-    figures = _in_company(model, figures, names)
+    figures = _with_their_companions(model, figures, names)
     present = {figure.declared for figure in figures.values()}
     lacking = [column.name for column in model.columns if not column.optional and column not in present]
     lacking += [key for key in model.own_keys if spelling_of(key, names) is None]
@@ -52,7 +52,7 @@ def spelling_of(name: str, names: Sequence[str]) -> str | None:
 
 
 def named_like(model: Model, names: Sequence[str]) -> dict[str, Figure]:
-    """The columns whose names are among the model's. Of two that differ only in case, ours is that in our own."""
+    """The columns whose names are among the model's. If two differ only in case, the one spelled our way counts."""
     figures = {}
     for name in names:
         figure = _figure_named(model, name)
@@ -66,7 +66,10 @@ def _figure_named(model: Model, name: str) -> Figure | None:
         found = pattern.fullmatch(name)
         if found is not None:
             subject = "".join(found.groups())
-            return Figure(column, subject.replace("_X_", "_x_") if name.isupper() else subject)
+            if name.isupper():
+                # The whole name was put in capitals, and with it the `_x_` between an interaction's factors.
+                subject = subject.replace("_X_", "_x_")
+            return Figure(column, subject)
     return None
 
 
@@ -82,7 +85,7 @@ def _holds_its_type(column: Column, dtype: pl.DataType) -> bool:
     return column.format != "text" or not dtype.is_numeric()
 
 
-def _in_company(model: Model, figures: Mapping[str, Figure], names: Sequence[str]) -> dict[str, Figure]:
+def _with_their_companions(model: Model, figures: Mapping[str, Figure], names: Sequence[str]) -> dict[str, Figure]:
     """Leave out the columns that lack the one they come with. They are the user's own."""
     declared = {column.name for column in model.columns}
     only_parameters = all(figure.declared.parameter for figure in figures.values())

@@ -29,7 +29,7 @@ class KnownResult(Result):
     model: Model | None = None
     """None unless it is certain."""
     candidates: Sequence[Model] = ()
-    """The models that may have made it. None has made a plain table."""
+    """The models that may have made it. Empty for a plain table."""
     record: Record | None = None
     changed_column: str = ""
     """A column that fails the model's check, in a table that has no record."""
@@ -92,6 +92,7 @@ class KnownResult(Result):
         return None if amounts_of is None else amounts_of(self)
 
     def _agreed(self, declared_by: Callable[[Model], Declared | None]) -> Declared | None:
+        """What all the candidates declare alike. None if they differ."""
         declared = [declared_by(model) for model in self.candidates]
         if not declared or any(other is not declared[0] for other in declared):
             return None
@@ -99,7 +100,7 @@ class KnownResult(Result):
 
 
 def read_result(result: Any, model: ModelName = None, *, to_match: Collection[str] | None = None) -> KnownResult:
-    """To compute with: it may be a part of a result, or one that has been through a query.
+    """Read a result to compute with. It may be a part of one, or have been through a query.
 
     Our columns are given our spelling again, and the keys their order. `to_match` are the columns of the table that
     the keys are to be matched with, if there is one.
@@ -110,7 +111,7 @@ def read_result(result: Any, model: ModelName = None, *, to_match: Collection[st
 
 
 def read_for_review(result: Any, model: ModelName = None) -> KnownResult:
-    """To show: a table that is not a whole result is a plain one, and so is one whose record says so."""
+    """Read a result to show it. A table counts as plain if it is not a whole result, or if its record says so."""
     if isinstance(result, KnownResult):
         return result
     identity = identify(result, model)
@@ -121,7 +122,8 @@ def read_for_review(result: Any, model: ModelName = None) -> KnownResult:
         return KnownResult(in_memory(result), Layout(), record=record)
     known = _read(result, identity, None)
     known = replace(known, layout=replace(known.layout, figures=_agreed_figures(known)))
-    if known.settings is not None:
+    record_names_the_model = known.settings is not None
+    if record_names_the_model:
         return known
     checked = checked_rows(known.table, known.check)
     if checked is None or not checked.failures:
@@ -179,9 +181,8 @@ def _as_we_spell_it(table: pl.DataFrame, layout: Layout, own_keys: Sequence[str]
     if layout.note is not None:
         ours[layout.note] = "note"
     order = by_position([*layout.keys, *(name for name in table.columns if name not in layout.keys)])
-    respelled = (
-        pick(table.lazy(), order).collect().rename({place: ours.get(name, name) for place, name in order.items()})
-    )
+    new_names = {place: ours.get(name, name) for place, name in order.items()}
+    respelled = pick(table.lazy(), order).collect().rename(new_names)
     keys = [ours.get(key, key) for key in layout.keys]
     figures = {figure.name: figure for figure in layout.figures.values()}
     return respelled, Layout(keys, figures, None, None if layout.note is None else "note")

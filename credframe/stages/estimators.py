@@ -84,7 +84,10 @@ def between_variance() -> Expr:
 def shortage(
     given: GivenParameters, *others: Reason, first: Sequence[Reason] = (), no_within: str = "no risk has two periods"
 ) -> Expr:
-    """Why a segment's parameters cannot be had, or null. `first` and `others` are the model's own reasons."""
+    """Why a segment's parameters cannot be had, or null.
+
+    `first` and `others` are the model's own reasons. They are tried before and after a missing within variance.
+    """
     reasons = []
     needs_a_mean = "collective" not in given or given.poisson
     if needs_a_mean:
@@ -96,7 +99,10 @@ def shortage(
 
 
 def first_reason(given: GivenParameters, reasons: Sequence[Reason]) -> Expr:
-    """With a stored structure nothing is estimated, and only a segment that it lacks is short."""
+    """The wording of the first reason that applies, or null.
+
+    With a stored structure nothing is estimated, so the only reason is that it lacks the segment.
+    """
     if given.stored is not None:
         lacking = any_of(col(name).is_null() for name in given.stored.columns)
         reasons = [(lacking, "the stored structure has no parameters for this segment")]

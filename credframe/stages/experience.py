@@ -47,8 +47,9 @@ NO_MORE = Requirements()
 
 
 class Experience(Intake):
-    """`observations` has `weight`, `ratio`, `loss` and the covariates, all null on a row that is no observation.
+    """The user's rows under our names, ready for `risks` to reduce them.
 
+    `observations` has `weight`, `ratio`, `loss` and the covariates, all null on a row that is no observation.
     `unit` is {our name: the user's} for the columns that name a risk. The other arguments are as for `Intake`.
     """
 
@@ -111,6 +112,7 @@ class Experience(Intake):
         else:
             observed = VALID
             weight = lit(1.0)
+        # Each column sees those before it, so the second of the pair is also null on a row that is no observation.
         if "loss" in self.names:
             values = {"loss": _if_observed(LOSS), "ratio": LOSS / WEIGHT}
         else:
@@ -210,7 +212,10 @@ def _if_observed(value: Expr) -> Expr:
 
 
 def pool(rows: Table, place: Sequence[str], measures: Mapping[str, str], totals: Sequence[str] = ()) -> Table:
-    """One row for each place. `measures` maps each column to the weight that averages it, and `totals` add up."""
+    """Merge the rows that agree in the columns `place`, such as a risk and a period.
+
+    `measures` maps each column to the weight that averages it. The `totals` add up.
+    """
     weights = list(dict.fromkeys(measures.values()))
     sums = {"invalid": col("fault").count(), "row_count": count_if("observed")}
     sums |= {f"{name}_sum": (col(name) * col(weight)).sum() for name, weight in measures.items()}
@@ -224,7 +229,11 @@ def pool(rows: Table, place: Sequence[str], measures: Mapping[str, str], totals:
 
 
 def against_prior(observations: Table, power: float) -> Table:
-    """Ratios as factors on the prior p, whose variance p^power / w becomes 1 / (w p^(2 - power))."""
+    """Turn each ratio into a factor on its prior p.
+
+    A ratio's variance is in proportion to p^power / w. Dividing the ratio by p divides that by p², so the factor has
+    the weight w p^(2 - power). `loss` is the new weight times the new ratio.
+    """
     prior = col("prior")
     return observations.derive(
         "against_prior", ratio=RATIO / prior, weight=WEIGHT * prior ** (2 - power), loss=WEIGHT * RATIO

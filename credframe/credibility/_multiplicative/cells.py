@@ -81,6 +81,7 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     if cells.is_empty():
         raise DataError(EMPTY)
     _refuse_negative_cells(experience, cells, bands)
+    # A cell without losses has a mean of exactly 0, and not a null or a rounding error.
     cells = cells.with_columns(individual=pl.when(pl.col("amount") > 0).then("individual").otherwise(0))
 
     segment = experience.segment

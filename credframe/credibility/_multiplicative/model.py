@@ -125,7 +125,8 @@ def multiplicative(
         term_classes.append(Classes(term, cells, term_columns))
 
     tariff = Tariff(Cells.of(cells), term_classes, variance_model)
-    segments = cells.select(*experience.segment, "segment_id")[tariff.cells.segments.starts]
+    first_cell_of_each_segment = tariff.cells.segments.starts
+    segments = cells.select(*experience.segment, "segment_id")[first_cell_of_each_segment]
     solve_or_refuse(tariff, experience, segments)
 
     rates = class_rates(tariff, cells["exposure"].to_numpy(), factor_bands, quantile)

@@ -83,8 +83,9 @@ def _reported_between(classes: Classes) -> Floats:
 
 
 def _standard_error(classes: Classes, relativity: Floats, power: float) -> Floats:
-    """The root of s² z r^power / (u times the mean of r^power over the rows), for a class of weight u.
+    """The standard error of each class's relativity r.
 
+    Its square is z times the within variance over the class's weight, scaled by r^power over the rows' mean of r^power.
     A class without credibility is as uncertain as the term's classes are spread.
     """
     segments = classes.segments

@@ -62,6 +62,7 @@ class Tariff:
             zeros_in_cell[classes.is_lossless[classes.of_cell]] += 1
         self._expected = np.where(zeros_in_cell == 0, cells.expected, 0.0)
         for classes in self.terms:
+            # A cell is usable unless another term prices it at 0.
             own_zeros = np.where(classes.is_lossless[classes.of_cell], 1, 0)
             is_usable = zeros_in_cell == own_zeros
             classes.usable_cells = is_usable
@@ -105,7 +106,9 @@ class Tariff:
                 # A variance's equation can have several roots, and the one that counts is found from 1. So a
                 # solution has to hold in a sweep that does not start from the last variances.
                 warm_start = False
-            before = np.where(converged[segment_ids], before, anderson.next_start(before, after))
+            # A segment that has converged stays where it is, while the others go on.
+            next_start = anderson.next_start(before, after)
+            before = np.where(converged[segment_ids], before, next_start)
         return converged
 
     def _sweep(self, log_relativities: Floats, *, warm_start: bool) -> Floats:
