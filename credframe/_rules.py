@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
+from operator import or_
 from typing import Any
 
 import pandera.polars as pa
@@ -42,6 +43,24 @@ class Rule:
         return hash((self.name, id(self.broken), self.problem, self.remedy))
 
 
+REPEATED = "repeated"
+"""The name of the rule against two observations in one place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """No two rows that count may share these keys. A row that is invalid, or no observation, does not count."""
+
+    keys: tuple[str, ...]
+    counts: Expr
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Repeats) and self.keys == other.keys and self.counts is other.counts
+
+    def __hash__(self) -> int:
+        return hash((self.keys, id(self.counts)))
+
+
 def missing(column: str) -> Expr:
     return col(column).is_null() | col(column).is_nan()
 
@@ -63,14 +82,14 @@ def table_schema(
     keys: Sequence[str],
     numbers: Sequence[str],
     rules: Iterable[Rule],
-    unique: Sequence[str] = (),
+    repeats: Repeats | None = None,
     optional: Sequence[str] = (),
 ) -> pa.DataFrameSchema:
     """The schema of a table of keys and numbers.
 
     A key may have any type. It may not be null, unless it is `optional`. A number is anything that casts to a float.
     """
-    return _cached_schema(name, tuple(keys), tuple(numbers), tuple(rules), tuple(unique), tuple(optional))
+    return _cached_schema(name, tuple(keys), tuple(numbers), tuple(rules), repeats, tuple(optional))
 
 
 @lru_cache  # Building a schema takes a tenth of a small call.
@@ -79,7 +98,7 @@ def _cached_schema(
     keys: tuple[str, ...],
     numbers: tuple[str, ...],
     rules: tuple[Rule, ...],
-    unique: tuple[str, ...],
+    repeats: Repeats | None,
     optional: tuple[str, ...],
 ) -> pa.DataFrameSchema:
     columns = {}
@@ -88,7 +107,10 @@ def _cached_schema(
     for number in numbers:
         columns[number] = pa.Column(pl.Float64, nullable=True, coerce=True)
     checks = [_as_check(rule, columns) for rule in rules]
-    return pa.DataFrameSchema(columns, checks=checks, unique=list(unique) or None, name=name)
+    if repeats is not None:
+        # Pandera's own `unique` would also refuse a row of no weight beside an observation, which the models take.
+        checks.append(_repeats_as_check(repeats, [*(_key_is_present(key) for key in keys), *rules]))
+    return pa.DataFrameSchema(columns, checks=checks, name=name)
 
 
 def _as_check(rule: Rule, columns: Iterable[str]) -> pa.Check:
@@ -104,6 +126,24 @@ def _rows_that_keep(rule: Rule, data: Any) -> Any:
     return data.lazyframe.select(holds=native(holds))
 
 
+def _repeats_as_check(repeats: Repeats, rules: Sequence[Rule]) -> pa.Check:
+    error = f"No two observations may have the same {' and '.join(repeats.keys)}."
+    return pa.Check(partial(_rows_alone, repeats, rules), name=REPEATED, error=error, statistics={"repeats": repeats})
+
+
+def _rows_alone(repeats: Repeats, rules: Sequence[Rule], data: Any) -> Any:
+    counts = repeats.counts.fill_null(False)
+    for rule in rules:
+        counts = counts & ~rule.broken.fill_null(False)
+    rows = data.lazyframe.select(*repeats.keys, counts=native(counts))
+    return rows.select(holds=~pl.col("counts") | (pl.col("counts").sum().over(repeats.keys) == 1))
+
+
+def repeats_of(schema: pa.DataFrameSchema) -> Repeats | None:
+    """None if the schema lets a risk have any number of rows."""
+    return next((check.statistics["repeats"] for check in schema.checks if check.name == REPEATED), None)
+
+
 def numbers_of(schema: pa.DataFrameSchema) -> list[str]:
     return [name for name, column in schema.columns.items() if column.coerce]
 
@@ -112,7 +152,7 @@ def rules_of(schema: pa.DataFrameSchema) -> list[Rule]:
     """All that the schema demands of a row. Pandera itself checks no values on a lazy table."""
     required_keys = [name for name, column in schema.columns.items() if not column.nullable]
     key_rules = [_key_is_present(name) for name in required_keys]
-    other_rules = [check.statistics["rule"] for check in schema.checks]
+    other_rules = [check.statistics["rule"] for check in schema.checks if check.name != REPEATED]
     return [*key_rules, *other_rules]
 
 
@@ -173,9 +213,11 @@ def _covariate_rule(covariate: str, weight: str | None) -> Rule:
     )
 
 
-def _unique_keys(keys: Sequence[str]) -> Sequence[str]:
+def _one_observation_a_period(keys: Sequence[str], weights: Iterable[str | None]) -> Repeats | None:
     """Without a period, a risk may have any number of rows."""
-    return keys if "period" in keys else ()
+    if "period" not in keys:
+        return None
+    return Repeats(tuple(keys), reduce(or_, (is_observed(weight) for weight in weights)))
 
 
 def experience_schema(
@@ -200,7 +242,7 @@ def experience_schema(
     name = "loss_experience" if value == "loss" else "experience"
     measure = [value, weight] if weight else [value]
     numbers = [*measure, *covariates, *optional]
-    return table_schema(name, keys, numbers, all_rules, unique=_unique_keys(keys))
+    return table_schema(name, keys, numbers, all_rules, _one_observation_a_period(keys, [weight]))
 
 
 def components_schema(keys: Sequence[str], measures: Mapping[str, str | None]) -> pa.DataFrameSchema:
@@ -209,7 +251,9 @@ def components_schema(keys: Sequence[str], measures: Mapping[str, str | None]) -
     for ratio, weight in measures.items():
         rules += _measure_rules(ratio, weight)
     weights = [weight for weight in measures.values() if weight]
-    return table_schema("components", keys, [*measures, *weights], rules, unique=_unique_keys(keys))
+    return table_schema(
+        "components", keys, [*measures, *weights], rules, _one_observation_a_period(keys, measures.values())
+    )
 
 
 def _is_not_infinite(number: str) -> Rule:
@@ -217,9 +261,13 @@ def _is_not_infinite(number: str) -> Rule:
 
 
 def triangle_schema(
-    keys: Sequence[str], numbers: Sequence[str], rules: Iterable[Rule] = (), development: str = "period"
+    keys: Sequence[str],
+    numbers: Sequence[str],
+    rules: Iterable[Rule] = (),
+    development: str = "period",
+    has_amount: Expr | None = None,
 ) -> pa.DataFrameSchema:
-    """The schema of a table with one row an origin and development."""
+    """The schema of a table with one row an origin and development. A row counts if it has a loss, or `has_amount`."""
     # An origin with no claims yet comes from a left join: its one row has neither a loss nor a development.
     loss_has_development = Rule(
         name="loss_has_development",
@@ -228,4 +276,5 @@ def triangle_schema(
     )
     number_rules = [_is_not_infinite(number) for number in numbers]
     all_rules = [loss_has_development, *number_rules, *rules]
-    return table_schema("triangle", keys, numbers, all_rules, unique=[*keys, development], optional=[development])
+    repeats = Repeats((*keys, development), ~missing("loss") if has_amount is None else has_amount)
+    return table_schema("triangle", keys, numbers, all_rules, repeats, optional=[development])

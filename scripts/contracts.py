@@ -13,7 +13,7 @@ from rendering import render
 from sqlglot import exp
 
 from credframe import schemas
-from credframe._rules import numbers_of, rules_of
+from credframe._rules import REPEATED, numbers_of, repeats_of, rules_of
 from credframe.engines.sql.dialects import DIALECTS
 from credframe.engines.sql.expressions import cast, translate
 
@@ -32,13 +32,20 @@ def contract(schema: pa.DataFrameSchema) -> dict[str, Any]:
         for name in numbers_of(schema):
             columns[name] = pa.Column(pl.Float64, _checks_on(name), nullable=True, coerce=True)
 
-    description = " ".join(str(check.error) for check in schema.checks)
-    portable = pa.DataFrameSchema(columns, unique=schema.unique, name=schema.name, description=description or None)
+    description = " ".join(str(check.error) for check in schema.checks if check.name != REPEATED)
+    portable = pa.DataFrameSchema(
+        columns, unique=_unique_keys(schema) or None, name=schema.name, description=description or None
+    )
     document: dict[str, Any] = json.loads(portable.to_json())
     document.pop("version", None)  # Pandera's own, with which the file would change at each upgrade
     if is_input:
         document["rules"] = _rules_as_sql(schema)
     return document
+
+
+def _unique_keys(schema: pa.DataFrameSchema) -> list[str]:
+    repeats = repeats_of(schema)
+    return [] if repeats is None else list(repeats.keys)
 
 
 def _checks_on(column: str) -> list[pa.Check]:
@@ -100,7 +107,7 @@ def _dbt_test(schema: pa.DataFrameSchema) -> _DbtTest:
     return _DbtTest(
         name=str(schema.name),
         columns=list(schema.columns),
-        keys=[_column_in_dbt(name) for name in schema.unique or []],
+        keys=[_column_in_dbt(name) for name in _unique_keys(schema)],
         is_broken_by_adapters=[(_adapters_of(dialect), _breaks_any_rule(schema, dialect)) for dialect in DIALECTS],
         is_an_observation=is_an_observation,
     )

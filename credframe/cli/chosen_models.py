@@ -11,7 +11,7 @@ from credframe.cli.flags import Given, dashed, flag, flags_of
 from credframe.cli.values import arguments_of
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model, UsualModels
-from credframe.jobs.needs import passes_arguments_on, reserving_methods
+from credframe.jobs.needs import models_taken_by, passes_arguments_on
 
 
 def takes_several(model: Model) -> bool:
@@ -33,10 +33,13 @@ def flags_to_choose(model: Model) -> list[Parameter]:
         ]
         return [*own, _model_flag(model, "model"), *passed_on]
 
-    flags = {each.name: each for each in (_model_flag(model, "method"), *own)}
-    for method in reserving_methods().values():
+    noun = "model" if model.takes_premium_models else "method"
+    flags = {each.name: each for each in (_model_flag(model, noun), *own)}
+    for method in models_taken_by(model.function).values():
         for each in flags_of(method.function):
-            flags.setdefault(each.name, each)
+            # What one model cannot do without is for that model to ask for.
+            is_required = each.default is Parameter.empty
+            flags.setdefault(each.name, each.replace(default=None) if is_required else each)
     return list(flags.values())
 
 
@@ -65,12 +68,16 @@ def arguments_with_models(model: Model, given: Given) -> dict[str, Any]:
 
 
 def _with_methods(model: Model, given: Given) -> dict[str, Any]:
-    known = reserving_methods()
+    known = models_taken_by(model.function)
     flags_given = [name for name, value in given.values.items() if value is not None]
     methods = [_find(name, known) for name in _names_chosen(model, given, flags_given)]
     arguments: dict[str, Any] = {}
-    for method in known.values():
+    for method in methods:
         arguments |= arguments_of(method.function, given)
+    # A flag that no chosen model takes is read all the same, to be handed on or refused.
+    for method in known.values():
+        others = [name for name in flags_given if name not in arguments]
+        arguments |= arguments_of(method.function, given, only=others)
     arguments |= arguments_of(model.function, given, only=keywords(model.function).keys() - {"models"})
     if takes_several(model):
         return {"models": [method.function for method in methods]} | arguments

@@ -89,6 +89,8 @@ class Model:
     opens_report: bool = False
     """For a view of a reserving method: whether a report of reserves with a range opens with it."""
     usual_models: UsualModels | None = None
+    takes_premium_models: bool = False
+    """For a function that hands its arguments on to a reserving method: whether a premium model will do too."""
     listed_by: str = ""
     """The column by which a command or a job lists the rows of each segment, if not by their keys."""
     carries: str = ""

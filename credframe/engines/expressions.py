@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -265,3 +265,13 @@ class when:
 
 def _column_or_number(value: Expr | str | float) -> Expr:
     return col(value) if isinstance(value, str) else as_expression(value)
+
+
+def substituted(expression: Expr, definitions: Mapping[str, Expr]) -> Expr:
+    """The expression, with these definitions in place of the columns of their names."""
+    if expression.columns.isdisjoint(definitions):
+        return expression
+    if expression.operation == "col":
+        return definitions[expression.options["name"]]
+    operands = [substituted(operand, definitions) for operand in expression.operands]
+    return Expr(expression.operation, *operands, **expression.options)

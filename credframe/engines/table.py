@@ -190,10 +190,18 @@ class Source(ABC):
         """
 
     @abstractmethod
-    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+    def extend(
+        self,
+        lookups: Sequence[Lookup],
+        columns: Mapping[str, Expr],
+        numbers: Collection[str],
+        *,
+        only_rows_with: str | None = None,
+    ) -> Any:
         """Every row and column of the user's table, with `columns` added or replaced under the user's names.
 
         They may use what was last `read`, with `numbers` as floats, and the lookups' values, null where none matches.
+        `only_rows_with` names one of them, to leave out the rows on which it is null.
         """
 
     def column_names(self) -> list[str] | None:

@@ -9,9 +9,10 @@ from credframe import credibility, extracts
 from credframe._arguments import keywords, tables_of
 from credframe.declarations import catalogue
 from credframe.declarations.docstrings import documented
+from credframe.declarations.model import model_of
 from credframe.jobs.job import TABLE_KEYWORDS
 from credframe.jobs.json_schema import ANYTHING, TEXT, Schema, schema_of
-from credframe.jobs.needs import passes_arguments_on, reserving_methods
+from credframe.jobs.needs import models_taken_by, passes_arguments_on
 
 Function = Callable[..., Any]
 
@@ -36,8 +37,11 @@ def parameters_of(function: Function) -> dict[str, Parameter]:
     if not passes_arguments_on(function):
         return own
     passed_on: dict[str, Parameter] = {}
-    for method in reserving_methods().values():
+    for method in models_taken_by(function).values():
         passed_on |= keywords(method.function)
+    if model_of(function).takes_premium_models:
+        # These models differ in what they need and take, so each checks its own arguments.
+        passed_on = {name: each.replace(default=None, annotation=Any) for name, each in passed_on.items()}
     return passed_on | own
 
 

@@ -9,7 +9,7 @@ from credframe._errors import CredframeError
 from credframe.jobs.checks import check_settings, unknown
 from credframe.jobs.functions import Function, argument_schemas, functions, names_table, parameters_of, required_of
 from credframe.jobs.job import Step
-from credframe.jobs.needs import passes_arguments_on
+from credframe.jobs.needs import models_taken_by, passes_arguments_on
 from credframe.results.identity import stated_model
 
 
@@ -55,8 +55,12 @@ def _arguments(function: Function, written: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _method(view: Function, written: Mapping[str, Any]) -> Function:
-    """The reserving method of a view. It has to take every argument that the view hands on."""
-    method = _function_named(written["model"], "reserving")
+    """The model to which a function hands its arguments on. It has to take them all."""
+    taken = {model.full_name: model.function for model in models_taken_by(view).values()}
+    by_short_name = {full_name.partition(".")[2]: function for full_name, function in taken.items()}
+    method = (taken | by_short_name).get(str(written["model"]))
+    if method is None:
+        raise unknown("function", written["model"], taken)
     for name in written:
         if name not in ("model", *tables_of(view), *keywords(method)):
             raise unknown(f"argument of {written['model']} named", name, keywords(method))

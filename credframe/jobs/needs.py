@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from credframe._arguments import AUTO, keywords, names
 from credframe._errors import missing_column
 from credframe.declarations import catalogue
-from credframe.declarations.model import Model, declaration_of
+from credframe.declarations.model import Model, declaration_of, model_of
 from credframe.declarations.shared import Role
 from credframe.jobs.job import Step
 from credframe.reserving._compare import arguments_for
@@ -101,6 +101,13 @@ def reserving_methods() -> dict[str, Model]:
     return {name: model for name, model in catalogue.models("reserving").items() if model.is_reserving_method}
 
 
+def models_taken_by(function: Callable[..., Any]) -> dict[str, Model]:
+    """By name, those to which this function can hand its arguments on."""
+    if model_of(function).takes_premium_models:
+        return catalogue.models("credibility") | reserving_methods()
+    return reserving_methods()
+
+
 def calls_of(step: Step) -> list[Call]:
     """The functions that read the step's rows: its own, or the reserving methods that it hands them to."""
     if step.model is None:
@@ -149,6 +156,8 @@ def _columns_named(argument: str, value: Any) -> list[str]:
 def _inner_functions(step: Step) -> list[Callable[..., Any]]:
     if "model" in step.arguments:
         return [step.arguments["model"]]
+    if "model" in signature(step.function).parameters:
+        return [signature(step.function).parameters["model"].default]
     models = step.arguments.get("models") or signature(step.function).parameters["models"].default
     return list(models.values() if isinstance(models, Mapping) else models)
 
@@ -167,7 +176,7 @@ def _needs_of_methods(step: Step, model: Model) -> Needs:
     needs = Needs()
     for call in _inner_calls(step):
         needs = needs.including(_needs_of_call(call))
-    if model.family == "reserving":
+    if "models" not in signature(step.function).parameters or model.family == "reserving":
         return needs
 
     # A test of the methods gives their errors as a share of any volume, even if none of them uses one.

@@ -101,7 +101,8 @@ def _sort_key(key: pl.Series) -> pl.Series:
 def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
     """How a reserving method read the triangle's origins and developments."""
     calls = calls_of(step)
-    if not calls or not calls[0].model.is_reserving_method:
+    keeps_rows = step.model is not None and step.model.keeps_rows  # it reads them, but not as a triangle
+    if not calls or not calls[0].model.is_reserving_method or keeps_rows:
         return {}
     method, arguments = calls[0]
     return {"Triangle": clock_line(tables[step.first_argument].rows, method, arguments)}

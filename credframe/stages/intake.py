@@ -8,18 +8,19 @@ import pandera.polars as pa
 import polars as pl
 
 from credframe._arguments import Frame
-from credframe._rules import Rule, is_observed, missing, numbers_of, rules_of
+from credframe._rules import Rule, is_observed, missing, numbers_of, repeats_of, rules_of
 from credframe.algebra.formulas import any_of, first_of
 from credframe.calendars.periods import is_text
 from credframe.declarations.columns import PRIOR_POWER, Column
 from credframe.declarations.model import Model, model_of
 from credframe.declarations.record import Amounts
-from credframe.engines import Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
+from credframe.engines import Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, open_source, when
 from credframe.results.delivery import recorded
 from credframe.stages.arguments import AS_GIVEN, Basis, RowHandling
 from credframe.stages.column_checks import ARGUMENT_OF_ROLE, check_columns, check_keys_differ, check_result_names
 from credframe.stages.diagnosis import VALID, Diagnosis, place_in_words
 from credframe.stages.dropped import with_dropped_note
+from credframe.stages.inspection import stop_if_inspecting
 
 EMPTY = "Too little data: no row has a positive weight, as the table is empty."
 
@@ -59,6 +60,7 @@ class Intake:
         self.model = model_of(function)
         self.source = source
         self.names = dict(names)
+        self.schema = schema
         self.basis = basis
         self.segment = list(segment)
         self.unit = list(unit)
@@ -67,7 +69,7 @@ class Intake:
         self.place = [*self.keys, *self.period]
         """The columns that tell the user where a bad row is."""
         self.numbers = numbers_of(schema)
-        self.unique_period = bool(schema.unique) and handling.duplicates == "error"
+        self.unique_period = repeats_of(schema) is not None and handling.duplicates == "error"
         self.drops = handling.invalid == "drop"
         self.if_empty: str | None = EMPTY
         """The error for a lone portfolio without rows, unless it may have none."""
@@ -75,14 +77,22 @@ class Intake:
 
         self.runs = eager or self.model.always_runs
         """Whether the data is read at the call."""
-        if self.runs and self.model.eager is not None:
-            source.must_run(self.model.eager.what, self.model.eager.alternative)
 
         check_keys_differ(self.names[key] for key in self.place)
         check_columns(source, self.names, self.numbers, ARGUMENT_OF_ROLE | {"period": period_argument})
         self.rules = self._rules(schema)
-        zeros = _blanks_as_zeros(measures or {}) if handling.blanks == "zero" else {}
-        self.rows = source.read(self.names, self.numbers).derive("checked_rows", **zeros, fault=self._fault())
+        self.filled_blanks = _blanks_as_zeros(measures or {}) if handling.blanks == "zero" else {}
+        self.rows = self._checked_rows(source)
+        stop_if_inspecting(self)
+        if self.runs and self.model.eager is not None:
+            source.must_run(self.model.eager.what, self.model.eager.alternative)
+
+    def _checked_rows(self, source: Source) -> Table:
+        return source.read(self.names, self.numbers).derive("checked_rows", **self.filled_blanks, fault=self._fault())
+
+    def rows_from(self, table: Any) -> Table:
+        """As `rows`, from a copy of the user's table."""
+        return self._checked_rows(open_source(table))
 
     def type_of(self, name: str) -> pl.DataType | None:
         return self.source.type_of(self.names[name])

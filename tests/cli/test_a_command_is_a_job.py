@@ -43,6 +43,7 @@ OWN_CALLS = {
     "pricing.relativities": Call(["tariff.csv"]),
     "pricing.revise": Call(["rates.csv"], {"weight": "weight", "cap": 0.3}),
     "pricing.trend_and_develop": Call(["e.csv"], {"trend": 0.05, "to": 9.0}),
+    "diagnostics.rejects": Call(["e.csv"], {"model": "buhlmann_straub", "risk": ["zone"]}),
     "diagnostics.score": Call(["rates.csv"]),
     "diagnostics.lift": Call(["rates.csv"]),
     "diagnostics.backtest": Call(["e.csv"], {"by": ["line"], "models": ["buhlmann_straub", "robust"]}),

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import narwhals as nw
 import polars as pl
 
 from credframe._arguments import by_position
@@ -48,7 +49,14 @@ class PolarsSource(Source):
         keys_from_input = [names[key] for key in keys if key in self.picked]
         return self._as_users_kind(result, keys_from_input)
 
-    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+    def extend(
+        self,
+        lookups: Sequence[Lookup],
+        columns: Mapping[str, Expr],
+        numbers: Collection[str],
+        *,
+        only_rows_with: str | None = None,
+    ) -> Any:
         carried = self._carried_columns()
         frame = with_plain_periods(self._renamed({**carried, **self.picked}), only=self.picked)
         frame = frame.cast(dict.fromkeys(numbers, pl.Float64))
@@ -59,13 +67,20 @@ class PolarsSource(Source):
         frame = frame.with_columns(all_named({ours: columns[theirs] for ours, theirs in added.items()}))
         # An added column takes the place of a carried one of the same name.
         frame = pick(frame, {theirs: ours for ours, theirs in (carried | added).items()})
+        if only_rows_with is not None and carried:
+            frame = frame.filter(pl.col(only_rows_with).is_not_null())
         if isinstance(self.data, pl.LazyFrame):
             return frame
 
         result = frame.collect()
         note_column = next((name for name in columns if name.endswith("note")), None)
         warn_of_notes(result, note_column)
-        return self._with_added_columns(result)
+        extended = self._with_added_columns(result)
+        if only_rows_with is None or carried:
+            return extended
+        # Another library's rows are matched to ours by their places, so they are left out last.
+        is_kept = result[only_rows_with].is_not_null().to_list()
+        return nw.from_native(extended, eager_only=True).filter(is_kept).to_native()
 
     def _storage(self) -> Storage:
         if isinstance(self.data, pl.LazyFrame):

@@ -103,7 +103,14 @@ class SqlSource(Source):
             columns.append(column)
         return table.as_select(columns)
 
-    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+    def extend(
+        self,
+        lookups: Sequence[Lookup],
+        columns: Mapping[str, Expr],
+        numbers: Collection[str],
+        *,
+        only_rows_with: str | None = None,
+    ) -> Any:
         """This is one SELECT on the table itself, since in a CTE its own columns could clash with ours."""
         stage_of_value: dict[str, str] = {}
 
@@ -126,6 +133,9 @@ class SqlSource(Source):
         values = self._kept_columns(columns)
         for name, value in columns.items():
             values[name] = translate(value, self.dialect, column)
+        if only_rows_with is not None:
+            kept = translate(~columns[only_rows_with].is_null(), self.dialect, column)
+            select.set("where", exp.Where(this=kept))
         results = self._result_columns(values)
         if self.column_names() is None:
             results.insert(0, exp.Column(this=exp.Star(), table=exp.to_identifier(_GIVEN_ROWS)))

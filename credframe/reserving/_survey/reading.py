@@ -43,10 +43,13 @@ class TriangleRows(Intake):
         attributes = _origin_attributes(model_of(function), source, columns)
         amounts = {} if columns.incurred is None else {"incurred": _one_column("incurred", columns.incurred)}
         rules = _time_rules(source, cell["origin"], cell["period"])
+        # An increment of the incurred counts even where nothing was paid.
+        counted = ["loss"] if columns.cumulative else ["loss", *amounts]
+        has_amount = any_of(~missing(name) for name in counted)
         super().__init__(
             function,
             source,
-            triangle_schema([*segment, "origin"], ["loss", *attributes, *amounts], rules),
+            triangle_schema([*segment, "origin"], ["loss", *attributes, *amounts], rules, has_amount=has_amount),
             segment | cell | attributes | amounts,
             segment=list(segment),
             unit=["origin"],
@@ -68,12 +71,7 @@ class TriangleRows(Intake):
         """What to partition a window by to keep it within a triangle: the segment, or a constant."""
         self.pool = list(segment_key(columns.by))
         """The keys that all the peers of a pool share."""
-        self._observed_rows = self.rows.derive("observed_rows", observed=VALID & self._has_an_amount())
-
-    def _has_an_amount(self) -> Expr:
-        """An increment of the incurred counts even where nothing was paid."""
-        amounts = ["loss", "incurred"] if self.has_incurred and not self.cumulative else ["loss"]
-        return any_of(~missing(name) for name in amounts)
+        self._observed_rows = self.rows.derive("observed_rows", observed=VALID & has_amount)
 
     def given_cells(self) -> Table:
         """One row for each origin and development that has an amount."""
