@@ -32,7 +32,7 @@ from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, ri
 from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit, is_iterative
 from credframe.stages.experience import Experience
-from credframe.stages.given import GivenParameters, between
+from credframe.stages.given import GivenParameters, one_between_variance
 from credframe.stages.intervals import with_interval
 from credframe.stages.large_losses import with_excess_load
 
@@ -98,7 +98,9 @@ def buhlmann_straub(
     experience = Experience(
         buhlmann_straub, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator)
     )
-    given = GivenParameters.of(experience, collective, within_variance, between(between_variance), structure)
+    given = GivenParameters.of(
+        experience, collective, within_variance, one_between_variance(between_variance), structure
+    )
     priced = _premiums(experience, given, estimator, level)
     return experience.deliver(with_excess_load(experience, priced, structure))
 
@@ -154,7 +156,9 @@ def buhlmann(
     handling = RowHandling(duplicates, invalid, blanks)
     basis = Basis(prior=prior, power=power, complement=complement)
     experience = Experience(buhlmann, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator))
-    given = GivenParameters.of(experience, collective, within_variance, between(between_variance), structure)
+    given = GivenParameters.of(
+        experience, collective, within_variance, one_between_variance(between_variance), structure
+    )
     return experience.deliver(_premiums(experience, given, estimator, level))
 
 

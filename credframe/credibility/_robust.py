@@ -17,7 +17,7 @@ from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experien
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, RISKS, TOTAL_WEIGHT, Fit, Z, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience, Requirements
-from credframe.stages.given import GivenParameters, Parameter, between
+from credframe.stages.given import GivenParameters, Parameter, one_between_variance
 from credframe.stages.intervals import with_interval
 
 _MULTIPLE = col("multiple")
@@ -102,7 +102,7 @@ def robust(
         Basis(prior=prior, power=power),
         requirements=Requirements(support=_no_negative_values),
     )
-    parameters = _OWN_PARAMETERS | between(between_variance)
+    parameters = _OWN_PARAMETERS | one_between_variance(between_variance)
     given = GivenParameters.of(experience, collective, within_variance, parameters, structure)
     segment = experience.segment
 

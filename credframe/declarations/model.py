@@ -107,6 +107,7 @@ class Model:
     def __call__(self, function: Function) -> Function:
         self.function = function
         if self.family == "credibility" and "prior" in keywords(function):
+            # Every premium model that takes a prior says so in its result, and none has to list that column.
             self.columns = (*self.columns, PRIOR_POWER)
         function.__doc__ = self._docstring()
         self.function = self._noting_calls(function)
@@ -169,7 +170,7 @@ class Model:
         return {each.name: each.default for each in parameters if each.default is not each.empty}
 
     @property
-    def always_runs(self) -> bool:
+    def is_always_eager(self) -> bool:
         """Whether every call has to read data."""
         return self.eager is not None and self.eager.when is None
 

@@ -32,6 +32,8 @@ class Amounts:
     weight: float | None = None
     losses: float | None = None
     remark: str = ""
+    is_comparable: bool = False
+    """Whether the amounts should equal those that went in, for all that the remark says."""
 
 
 @dataclass(frozen=True)

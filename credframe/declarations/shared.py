@@ -62,7 +62,9 @@ _RESERVES = _PREMIUMS | {
     "exclude": Argument("Cells as (origin, development): the step that starts at each is left out of its link ratio."),
     "selected": Argument("Link ratios of your own, by the development at which each step starts."),
     "level": Argument("The probability of a range for the reserve, such as 0.9."),
-    "correlation": Argument("That between the steps' errors, from 0 to 1. By default one that gave true ranges."),
+    "correlation": Argument(
+        "The correlation between the link ratios' errors, from 0 to 1. The default was chosen on the CAS triangles."
+    ),
     "development_unit": Argument(
         'How a numeric development counts, where "years" means valuation years. By default read from its values and '
         "the triangle's shape."

@@ -77,8 +77,9 @@ class _Auditor:
             came_out = Flow(result.frame.height)
 
         # A function that keeps its rows loses none, though it may restate their amounts.
+        is_comparable = amounts is not None and amounts.is_comparable
         has_note = any(each.kind is Kind.LEFT_OUT for each in result.remarks)
-        is_explained = keeps_rows or has_note or bool(remark)
+        is_explained = keeps_rows or has_note or (bool(remark) and not is_comparable)
         left_out = "" if is_explained else _shortfall(went_in, came_out, counts_rows=False)
         settings = {"use": _name_of(step), **plain_value(step.arguments), **result.decisions}
         made_from = list(dict.fromkeys(step.needs.values()))
@@ -159,7 +160,11 @@ def _shortfall(went_in: Flow, came_out: Flow, *, counts_rows: bool) -> str:
 
     lost_rows = int(_fall(went_in.rows, came_out.rows)) if counts_rows else 0
     if lost_rows and lost:
-        return f"It gives {count_of(lost_rows, 'row')} fewer than it read, and leaves out {' and '.join(lost)}."
+        return (
+            f"It gives {count_of(lost_rows, 'row')} fewer than it read, and on balance leaves out {' and '.join(lost)}."
+        )
+    if lost and counts_rows:
+        return f"It gives no fewer rows than it read, but restates or leaves out {' and '.join(lost)}."
     if lost:
         return f"It leaves out {' and '.join(lost)}."
     # Fewer rows with the same losses have only been pooled, or held nothing.

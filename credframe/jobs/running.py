@@ -129,6 +129,8 @@ class TableMaker:
             table = replace(table, rows=table.frame)
         else:
             table = inputs.read_stored_result(data, self.keys, source_of(data, hashed=bool(self._job.reports)))
+        # What was said of an earlier fit still goes for all that is priced with it.
+        table.remarks = remarks_on(read_for_review(table.frame, table.stated_model))
         self.keys |= {column for column, role in lookup_roles(table).items() if role == "key"}
         return table
 

@@ -12,12 +12,23 @@ from credframe.declarations.model import model_of
 from credframe.engines import PolarsTable, open_source
 from credframe.engines.polars.table import pick
 from credframe.keys.bands import Bands
+from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
 from credframe.results.identity import ModelName
-from credframe.results.keys import stored_segment
+from credframe.results.keys import goes_with_parameters, stored_segment
 from credframe.results.matching import spelling_of
 from credframe.results.reading import read_result
 from credframe.stages.column_checks import check_result_names
+
+NOT_A_KEY = Note(
+    Kind.DOUBT,
+    "The policies have no column {column!r}, and the fit's rows differ without it, so it is taken for no key.",
+)
+POSSIBLE_SEGMENT = Note(
+    Kind.DOUBT,
+    "The fit has {column} = {value} on every row, but not among its keys, so it prices policies with any {column}. "
+    "If that is its segment, name it with by=.",
+)
 
 
 class TariffTerm(NamedTuple):
@@ -60,7 +71,10 @@ class Fitted:
 
         self.points = self._points()
         """A regression's columns that say at which values of its regressors the premium holds."""
-        keys = self._keys()
+        keys = self._keys(by)
+        if to_match is not None and not self.has_record:
+            keys = self._without_own_columns(keys, to_match)
+            self._warn_of_possible_segments(keys, to_match)
         segment = self._segment(keys, by)
         if self.is_tariff:
             keys.remove("term")
@@ -82,12 +96,45 @@ class Fitted:
         points = [f"at_{regressor}" for regressor in self.layout.subjects("{}_slope")]
         return [point for point in points if point in self._result.table.columns]
 
-    def _keys(self) -> list[str]:
+    def _keys(self, by: Columns | None) -> list[str]:
         """A regression that was priced at several points for each risk has those points among its keys."""
-        keys = [key for key in self.layout.keys if key not in self.points]
+        named = [spelling_of(name, self._other_columns()) for name in names("by", by)]
+        moved_segments = [name for name in named if name is not None and name not in self.layout.keys]
+        keys = [key for key in (*moved_segments, *self.layout.keys) if key not in self.points]
         if self.points and self._repeats(keys):
             return [*keys, *self.points]
         return keys
+
+    def _other_columns(self) -> list[str]:
+        """The keys, and the user's own columns."""
+        ours = [*self.layout.figures, self.layout.note]
+        return [name for name in self._result.table.columns if name not in ours]
+
+    def _without_own_columns(self, keys: list[str], to_match: Collection[str]) -> list[str]:
+        """A column among the keys is the user's own if the policies lack it, and the fit can do without it."""
+        for key in list(keys):
+            rest = [other for other in keys if other != key]
+            is_unmatched = spelling_of(key, list(to_match)) is None
+            if is_unmatched and rest and self._is_spare(key, rest):
+                NOT_A_KEY.warn(column=key)
+                keys = rest
+        return keys
+
+    def _is_spare(self, key: str, other_keys: Sequence[str]) -> bool:
+        table = self._result.table
+        is_ours = key in (*self._result.own_keys, *self.points, *self.layout.subjects("{}_premium"))
+        is_factor = self.is_tariff and table[key].has_nulls()
+        names_segments = table[key].n_unique() > 1 and goes_with_parameters(table, self.layout, key)
+        return not (is_ours or is_factor or names_segments or self._repeats(other_keys))
+
+    def _warn_of_possible_segments(self, keys: Sequence[str], to_match: Collection[str]) -> None:
+        """The name of a lone segment that was moved behind the figures looks like a column of the user's own."""
+        table = self._result.table
+        for name in self._other_columns():
+            if name in keys or name in self.layout.keys or spelling_of(name, list(to_match)) is None:
+                continue
+            if not table[name].dtype.is_float() and table[name].n_unique() == 1:
+                POSSIBLE_SEGMENT.warn(column=name, value=table[name][0])
 
     def _repeats(self, keys: Sequence[str]) -> bool:
         if not keys:

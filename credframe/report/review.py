@@ -145,6 +145,12 @@ class Review:
         return [*noted, *lost]
 
     @property
+    def nothing_left_out(self) -> str:
+        if self.audit.steps:
+            return "No step reported anything left out."
+        return "The results' notes tell of nothing left out. Any steps that came before them are not known here."
+
+    @property
     def readings(self) -> list[Reading]:
         """A job's inputs, or else those that the results' records name."""
         if self.audit.readings:

@@ -162,7 +162,7 @@ def _write_audit(audit: _Prose, review: Review) -> None:
     for step in review.audit.steps:
         _write_step(audit, step)
     audit.heading("Left out")
-    audit.notes(review.left_out, "No step reported anything left out.")
+    audit.notes(review.left_out, review.nothing_left_out)
     for name, settings in review.settings.items():
         audit.heading(f"Settings: {name}")
         for argument, value in settings.items():

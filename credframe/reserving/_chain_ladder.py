@@ -38,6 +38,7 @@ STARTS_FROM_ZERO = Note(
 )
 
 _USUAL_CORRELATION = 0.5
+"""Between the errors of two link ratios. It was chosen so that the ranges hold on the CAS triangles."""
 _BEFORE = col("sum_before")
 _AFTER = col("sum_after")
 _HAS_NO_LOSSES = (_BEFORE == 0) & (_AFTER == 0) & (col("pairs") > 0)

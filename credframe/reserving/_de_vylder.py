@@ -35,7 +35,7 @@ from credframe.reserving._survey.columns import LAG_BEFORE, PAST, VOLUME
 from credframe.reserving._survey.triangle import Triangle
 from credframe.stages.arguments import RowHandling
 from credframe.stages.estimators import ITERATIVE, WITHIN, is_iterative
-from credframe.stages.given import GivenParameters, between
+from credframe.stages.given import GivenParameters, one_between_variance
 
 
 @Model(
@@ -163,8 +163,10 @@ def _given_parameters(
 ) -> GivenParameters:
     """The collective level is 1, which is the pattern itself, unless a stored structure supplies every parameter."""
     if structure is None:
-        return GivenParameters.of(triangle, 1.0, within_variance, between(between_variance), None)
-    return GivenParameters.of(triangle, "credibility", within_variance, between(between_variance), structure)
+        return GivenParameters.of(triangle, 1.0, within_variance, one_between_variance(between_variance), None)
+    return GivenParameters.of(
+        triangle, "credibility", within_variance, one_between_variance(between_variance), structure
+    )
 
 
 def _reserves(

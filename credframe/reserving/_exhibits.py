@@ -102,7 +102,11 @@ def ultimate_check(result: Result) -> Check:
 
 def latest_diagonal(result: Result) -> Amounts:
     """The losses that a reserve starts from."""
-    return Amounts(losses=float(result.table["latest"].sum()), remark="The losses are those of the latest diagonal.")
+    return Amounts(
+        losses=float(result.table["latest"].sum()),
+        remark="The losses are those of the latest diagonal.",
+        is_comparable=True,
+    )
 
 
 def levels_in_words(result: Result) -> str:

@@ -10,6 +10,8 @@ from credframe.declarations.layout import Figure, Layout, in_words
 from credframe.results.reading import KnownResult
 
 _CLASS = "class"
+_MOST_NAMING_KEYS = 3
+_ROWS_TO_TELL_APART = 1000
 _HEADINGS = {
     "z": "Credibility (z)",
     "individual": "Own experience",
@@ -100,9 +102,16 @@ def heading_of(name: str, result: KnownResult) -> str:
 
 
 def naming_keys(result: KnownResult) -> list[str]:
-    """The columns that say which row it is. Of a table whose rows were kept, the first says that best."""
+    """The columns that say which row it is. Of a table whose rows were kept, these are as few of the first as do."""
     keys = list(result.layout.keys)
-    return keys[:1] if result.keeps_rows else keys
+    if not result.keeps_rows:
+        return keys
+    first_rows = result.table.head(_ROWS_TO_TELL_APART)
+    labels = [key for key in keys if not first_rows[key].dtype.is_float() and not first_rows[key].dtype.is_nested()]
+    for count in range(1, min(len(labels), _MOST_NAMING_KEYS) + 1):
+        if not only(first_rows, labels[:count]).is_duplicated().any():
+            return labels[:count]
+    return keys[:1]
 
 
 def rank_of(name: str, result: KnownResult) -> float:

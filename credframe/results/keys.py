@@ -62,7 +62,7 @@ def reordered_keys(table: pl.DataFrame, layout: Layout, to_match: Collection[str
     if term is not None:
         segment = [key for key in keys if key != term and key not in factors]
         return [*segment, term, *factors]
-    segment = [key for key in keys if key not in levels and _goes_with_parameters(table, layout, key)]
+    segment = [key for key in keys if key not in levels and goes_with_parameters(table, layout, key)]
     risk = [key for key in keys if key not in levels and key not in segment]
     return [*segment, *levels, *risk]
 
@@ -90,7 +90,8 @@ def _levels(table: pl.DataFrame, layout: Layout, names: Sequence[str]) -> list[s
     return sorted(nodes, key=nodes.__getitem__)
 
 
-def _goes_with_parameters(table: pl.DataFrame, layout: Layout, key: str) -> bool:
+def goes_with_parameters(table: pl.DataFrame, layout: Layout, key: str) -> bool:
+    """Whether the key has one value for each set of parameters, as the name of a segment does."""
     return _distinct(table, layout.parameters) == _distinct(table, [*layout.parameters, key])
 
 

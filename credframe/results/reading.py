@@ -1,7 +1,10 @@
 """A result of any kind, brought into memory with all that is known of it."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Any, TypeVar
 
 import polars as pl
@@ -31,8 +34,8 @@ class KnownResult(Result):
     candidates: Sequence[Model] = ()
     """The models that may have made it. Empty for a plain table."""
     record: Record | None = None
-    changed_column: str = ""
-    """A column that fails the model's check, in a table that has no record."""
+    alterations: Sequence[str] = ()
+    """For a table without its record: the signs that it is not as a model made it."""
 
     @property
     def keeps_rows(self) -> bool:
@@ -76,13 +79,9 @@ class KnownResult(Result):
     @property
     def doubts(self) -> list[str]:
         doubts_of = self._agreed(lambda model: model.doubts)
-        doubts = [] if doubts_of is None else list(doubts_of(self))
-        if self.changed_column:
-            doubts.append(
-                f"Column {self.changed_column!r} does not follow from the others as it would in a result. "
-                "The figures were changed or rounded after they were made."
-            )
-        return doubts
+        if doubts_of is None:
+            return list(self.alterations)
+        return [*self.alterations, *doubts_of(self)]
 
     @property
     def amounts(self) -> Amounts | None:
@@ -125,11 +124,61 @@ def read_for_review(result: Any, model: ModelName = None) -> KnownResult:
     record_names_the_model = known.settings is not None
     if record_names_the_model:
         return known
-    checked = checked_rows(known.table, known.check)
+    if model is not None:
+        return _checked_against_stated_model(_without_total_row(known), identify(result).layout)
+    return _checked_against_columns(_without_total_row(known))
+
+
+def _without_total_row(result: KnownResult) -> KnownResult:
+    """A row of totals that someone added would count everything twice."""
+    table = result.table
+    text_keys = [table[key] for key in result.layout.keys if table[key].dtype == pl.String]
+    sizes = [table[name] for name, figure in result.layout.figures.items() if figure.declared.is_size]
+    if not text_keys or not sizes or not sizes[0].dtype.is_numeric():
+        return result
+    is_labelled = reduce(or_, (key.str.contains(r"(?i)\b(total|all|sum)\b").fill_null(False) for key in text_keys))
+    claimed = float(sizes[0].filter(is_labelled).sum())
+    rest = float(sizes[0].filter(~is_labelled).sum())
+    if not claimed or not math.isclose(claimed, rest, rel_tol=1e-3):
+        return result
+    remark = "The table has rows that are totals of the others. They are not shown, and count in no figure here."
+    return replace(result, table=table.filter(~is_labelled), alterations=[remark])
+
+
+def _column_that_fails(result: KnownResult) -> str | None:
+    checked = checked_rows(result.table, result.check)
     if checked is None or not checked.failures:
-        return known
-    # Its columns are a model's, but its figures are not. Only the user's word can still name that model.
-    return replace(known, model=known.model if model is not None else None, changed_column=checked.check.column)
+        return None
+    return checked.check.column
+
+
+def _checked_against_columns(result: KnownResult) -> KnownResult:
+    """A table whose columns are a model's, but whose figures are not, is not given that model's name."""
+    column = _column_that_fails(result)
+    if column is None:
+        return result
+    remark = (
+        f"Column {column!r} does not follow from the others as it would in a result. "
+        "The figures were changed or rounded after they were made."
+    )
+    return replace(result, model=None, alterations=[*result.alterations, remark])
+
+
+def _checked_against_stated_model(result: KnownResult, by_columns: Layout) -> KnownResult:
+    """The user's word names the model, and whatever speaks against it is said."""
+    remarks = list(result.alterations)
+    column = _column_that_fails(result)
+    if column is not None:
+        remarks.append(
+            f"Column {column!r} does not follow from the others as it does in the model that was named. "
+            "Either another model made this table, or its figures were changed or rounded."
+        )
+    of_other_model = [figure.name for figure in by_columns.figures.values() if not result.has(figure.name)]
+    if of_other_model:
+        remarks.append(
+            f"The table has columns of another model than the one that was named: {', '.join(of_other_model)}."
+        )
+    return replace(result, alterations=remarks)
 
 
 def in_memory(result: Any, *, sort: bool = False) -> pl.DataFrame:

@@ -111,7 +111,7 @@ def first_reason(given: GivenParameters, reasons: Sequence[Reason]) -> Expr:
 
 def settle_shortage(segments: Table, *, refuse: bool, notes: Expr = NO_NOTE) -> Table:
     """Too little data stops a lone portfolio. One segment among many gets a note, so that the rest are priced."""
-    if "doubt_note" in segments.columns:
+    if "doubt_note" in segments.columns:  # `GivenParameters.attach` adds it where it can check what was given
         notes = joined(notes, col("doubt_note"))
     if refuse:
         remedy = ". Add data, or give the variances or structure=."

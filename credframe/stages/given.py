@@ -37,7 +37,7 @@ class Parameter(NamedTuple):
     given: float | None = None
 
 
-def between(given: float | None) -> dict[str, Parameter]:
+def one_between_variance(given: float | None) -> dict[str, Parameter]:
     """The further parameters of a model with one between variance."""
     return {"between_variance": Parameter("between_variance", given)}
 

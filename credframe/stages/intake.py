@@ -75,7 +75,7 @@ class Intake:
         """The error for a lone portfolio without rows, unless it may have none."""
         self._reduced: Table | None = None
 
-        self.runs = eager or self.model.always_runs
+        self.runs = eager or self.model.is_always_eager
         """Whether the data is read at the call."""
 
         check_keys_differ(self.names[key] for key in self.place)
@@ -130,6 +130,10 @@ class Intake:
     def label(self, columns: Sequence[str]) -> Expr:
         """Such as `fleet = 7, year = 2024`."""
         return place_in_words(columns, self.names)
+
+    def reduce_by(self, keys: Sequence[str]) -> None:
+        """Let `reduce` add the rows up by other keys, such as bands. A bad row is still shown by its own values."""
+        self.keys = list(keys)
 
     def reduce(
         self,

@@ -37,17 +37,17 @@ def rules_by_id(rejected):
     return dict(rejected["id", "rule"].rows())
 
 
-@on(*FRAMES, *SQL, *HANDLES)
+@on(FRAMES, SQL, HANDLES)
 def test_each_row_gets_the_first_rule_that_it_breaks(engine):
-    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}))
+    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss")
     assert rules_by_id(found) == dict(ROWS.drop_nulls("wanted")["id", "wanted"].rows())
     assert found.columns == [*ROWS.columns, "rule", "problem"]
     assert found.filter(id=7)["problem"][0] == "the same 'risk' and 'period' as another row"
 
 
-@on("polars", "pandas", "duckdb", "postgres")
+@on(["polars", "pandas", "duckdb", "postgres"])
 def test_pooling_and_zeros_let_rows_pass(engine):
-    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), duplicates="sum", blanks="zero")
+    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss", duplicates="sum", blanks="zero")
     assert sorted(found["id"]) == [1, 3, 5, 9, 10]
 
 

@@ -61,7 +61,7 @@ def write_triangle(development):
 def test_a_query_says_what_it_left_out():
     query, fit = outcome_of(FIT).audit.steps
     assert (query.went_in, query.came_out) == (Flow(5, 100, 1025), Flow(4, 100, 325))
-    assert query.left_out == "It gives 1 row fewer than it read, and leaves out 700.00 of the losses."
+    assert query.left_out == "It gives 1 row fewer than it read, and on balance leaves out 700.00 of the losses."
     assert query.left_out in Path("review.html").read_text("utf-8")
     assert (fit.went_in, fit.came_out.rows, fit.left_out) == (Flow(4, 100, 325), 2, "")
     close([fit.came_out.weight, fit.came_out.losses], [100, 325])
@@ -177,7 +177,9 @@ def test_what_a_query_drops_of_ohlssons_motorcycles(public_data):
     "review.html" = ["fit"]
     """
     query, _ = outcome_of(job).audit.steps
-    assert query.left_out == "It gives 2,074 rows fewer than it read, and leaves out 100,770.00 of the losses."
+    assert (
+        query.left_out == "It gives 2,074 rows fewer than it read, and on balance leaves out 100,770.00 of the losses."
+    )
 
 
 def before_each_step(monkeypatch, action):
@@ -232,3 +234,18 @@ def test_all_that_is_read_from_postgresql_is_of_one_moment(postgres):
     finally:
         postgres.execute("DROP TABLE changing_rows")
     assert before.rows() == after.rows() == [(1,)]
+
+
+def test_a_stored_fits_notes_follow_it_into_the_review(command):
+    Path("e.csv").write_text("risk,ratio,weight\nA,1,1\nA,3,1\nB,7,1\nB,9,1\nB,9,-1\n")
+    command("buhlmann-straub e.csv --invalid drop -o fit.parquet")
+    command("price e.csv fit.parquet --report page.html")
+    assert "1 invalid row was dropped" in Path("page.html").read_text("utf-8").split("<h3>Left out</h3>")[1]
+
+
+def test_an_earlier_valuation_is_said_to_leave_losses_out(command):
+    Path("t.csv").write_text(
+        "origin,development,loss\n2021,1,10\n2021,2,15\n2021,3,16\n2022,1,20\n2022,2,30\n2023,1,7\n"
+    )
+    command("reserve chain-ladder t.csv --cumulative --valuation 2022 --report page.html")
+    assert "It leaves out 18.00 of the losses." in Path("page.html").read_text("utf-8")  # 53 less 35

@@ -96,7 +96,7 @@ def test_no_review_names_another_model(name, tmp_path):
         assert catalogue.find(name) in known.candidates, seed
         assert exhibit.title not in others, seed
         assert known.model or "does not say which model" in exhibit.method, seed
-        assert not known.changed_column, seed
+        assert not known.alterations, seed
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -218,3 +218,32 @@ def test_a_pandas_table_that_is_changed_in_place_loses_its_record():
     assert record_of(result).model == "credibility.buhlmann_straub"
     result["premium"] *= 1.1
     assert record_of(result) is None
+
+
+def test_a_segment_that_was_moved_behind_the_figures_can_be_named():
+    rows = pl.concat([FLEETS.with_columns(line=pl.lit("motor")), FLEETS.with_columns(line=pl.lit("fire"))])
+    fit = credibility.buhlmann_straub(rows, by="line").filter(line="motor").select(pl.exclude("line"), "line")
+    policies = pl.DataFrame({"line": ["motor", "fire"], "risk": "C"})
+    assert pricing.price(policies, fit, by="line")["premium"].to_list() == [pytest.approx(500), None]
+    with pytest.warns(CredibilityWarning, match="line = motor on every row, but not among its keys"):
+        pricing.price(policies, fit)
+
+
+def test_a_leading_column_of_the_users_own_is_no_key():
+    fit = credibility.buhlmann_straub(FLEETS).with_row_index("n").select(pl.lit("Ann").alias("reviewer"), pl.all())
+    with pytest.warns(CredibilityWarning, match="taken for no key"):
+        close(pricing.price(pl.DataFrame({"risk": ["A", "C"]}), fit)["premium"], [500 - 300 * 17 / 18, 500])
+
+
+def test_a_row_of_totals_is_not_counted_twice():
+    reserves = result_of("chain_ladder").filter(company=1).drop("company").cast({"origin": pl.String})
+    total = reserves.select(pl.sum("latest", "reserve", "ultimate"), origin=pl.lit("Total"))
+    known = read_for_review(pl.concat([reserves, total], how="diagonal"))
+    close(float(known.headline.figure.replace(",", "")), reserves["reserve"].sum(), rtol=1e-5)
+    assert "totals of the others" in known.doubts[0]
+
+
+def test_what_speaks_against_the_model_that_is_named_is_said():
+    limited = credibility.limited_fluctuation(FLEETS, standard=1000).reverse()
+    assert "claims, standard" in read_for_review(limited, "buhlmann_straub").doubts[0]
+    assert "another model made this table" in read_for_review(result_of("cape_cod").reverse(), "chain_ladder").doubts[0]

@@ -17,7 +17,7 @@ from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experien
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WITHIN, Z
 from credframe.stages.experience import Experience, Requirements
-from credframe.stages.given import GivenParameters, Parameter, between
+from credframe.stages.given import GivenParameters, Parameter, one_between_variance
 from credframe.stages.intervals import with_interval
 
 Method = Literal["centeno", "buhlmann"]
@@ -124,7 +124,7 @@ def loaded(
         Basis(prior=prior, power=power),
         requirements=Requirements(optional=next_period.columns, rules=next_period.rules, time=time),
     )
-    parameters = _OWN_PARAMETERS | between(between_variance)
+    parameters = _OWN_PARAMETERS | one_between_variance(between_variance)
     given = GivenParameters.of(experience, collective, within_variance, parameters, structure)
 
     fitted, priced = fit_with_process_variance(experience, given, is_buhlmann=is_buhlmann)

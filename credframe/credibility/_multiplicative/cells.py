@@ -74,8 +74,7 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     if bands:
         positions = {class_column(factor, bands): bands[factor].position(factor) for factor in bands}
         rows = rows.derive("banded_rows", **positions)
-        # The rows are added up by band, while a bad row is still shown by its own value.
-        experience.keys = [class_column(key, bands) for key in experience.keys]
+        experience.reduce_by([class_column(key, bands) for key in experience.keys])
 
     cells = _without_rounding_error(_cell_sums(experience, rows)).collect()
     if cells.is_empty():

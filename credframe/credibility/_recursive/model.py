@@ -26,7 +26,7 @@ from credframe.results.premiums import PREMIUM_CHARTS, average_premium, spread_i
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import BETWEEN, Z
 from credframe.stages.experience import Experience, Requirements
-from credframe.stages.given import GivenParameters, Parameter, between
+from credframe.stages.given import GivenParameters, Parameter, one_between_variance
 
 
 @Model(
@@ -105,7 +105,7 @@ def recursive(
         rho = number("rho", rho, above=0, most=1)
     # The weighted mean is this model's only estimate of the collective, so asking for it gives no parameter.
     estimate_or_number: Collective = "credibility" if collective == "weighted" else collective
-    further = {"rho": Parameter("rho", rho)} | between(between_variance)
+    further = {"rho": Parameter("rho", rho)} | one_between_variance(between_variance)
     given = GivenParameters.of(experience, estimate_or_number, within_variance, further, structure)
     motion = Motion(parameter="rho", estimate=estimate_drift, move=_fade)
     priced = recursive_premiums(experience, given, motion, previous=previous, period_months=period_months, level=level)

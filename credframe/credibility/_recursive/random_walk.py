@@ -14,7 +14,7 @@ from credframe.results.premiums import PREMIUM_CHARTS, average_premium
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import BETWEEN
 from credframe.stages.experience import Experience, Requirements
-from credframe.stages.given import GivenParameters, Parameter, between
+from credframe.stages.given import GivenParameters, Parameter, one_between_variance
 
 
 @Model(
@@ -83,7 +83,7 @@ def random_walk(
     basis = Basis(prior=prior, power=power)
     requirements = Requirements(time="whole")
     experience = Experience(random_walk, data, risk_key(risk), columns, handling, basis, requirements=requirements)
-    further = {"step_variance": Parameter("step_variance", step_variance)} | between(between_variance)
+    further = {"step_variance": Parameter("step_variance", step_variance)} | one_between_variance(between_variance)
     given = GivenParameters.of(experience, collective, within_variance, further, structure)
     motion = Motion(
         parameter="step_variance",
