@@ -5,7 +5,8 @@
 3. `classes` sorts the cells into each term's classes.
 4. `solve` sweeps over the terms until no relativity moves. `step` updates one term, with its between variance from
    `variance`, and `anderson` shortens the way.
-5. `rate_table` lays the estimates out, and `exhibits` says what a report shows of them.
+5. `confounding` finds the terms that the data cannot tell apart, and `links` looks into those that are fixed.
+6. `rate_table` lays the estimates out, and `exhibits` says what a report shows of them.
 
 All segments are solved at once, in arrays that `segments` knows how to add up.
 """

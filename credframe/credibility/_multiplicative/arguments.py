@@ -18,6 +18,8 @@ class TariffTerm:
     label: str
     factors: tuple[str, ...]
     """Our names of its factors."""
+    sorted_names: tuple[str, ...]
+    """The user's names of its factors, sorted, which are the same however the call lists them."""
     is_fixed: bool
     """Whether its classes get full credibility."""
     given_between: float | None
@@ -48,7 +50,8 @@ def tariff_terms(
                     f"Term {term.label!r} is fixed, so it has no variance. Leave it out of variances=."
                 )
             variance = number("variances", variance, least=0)
-        checked.append(TariffTerm(term.label, term.factors, is_fixed, variance))
+        sorted_names = tuple(sorted(factors[factor] for factor in term.factors))
+        checked.append(TariffTerm(term.label, term.factors, sorted_names, is_fixed, variance))
     return checked
 
 

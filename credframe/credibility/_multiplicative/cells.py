@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
@@ -107,18 +108,23 @@ def _without_rounding_error(cells: Table) -> Table:
     return cells.derive("netted_cells", amount=when(is_beyond_rounding).then("amount").otherwise(0.0))
 
 
+def cell_name(experience: Experience, cell: Mapping[str, Any], bands: Mapping[str, Bands]) -> str:
+    """A row of the cell table in the user's words, such as `zone = 1, age = under 25`."""
+    classes = []
+    for key in (*experience.segment, *experience.unit):
+        value = cell[class_column(key, bands)]
+        if key in bands:
+            value = bands[key].labels[value]
+        classes.append(f"{experience.names[key]} = {value}")
+    return ", ".join(classes)
+
+
 def _refuse_negative_cells(experience: Experience, cells: pl.DataFrame, bands: Mapping[str, Bands]) -> None:
     negative = cells.filter(pl.col("amount") < 0)
     if negative.is_empty():
         return
     example = negative.sort(experience.keys).row(0, named=True)
-    classes = []
-    for key in (*experience.segment, *experience.unit):
-        value = example[class_column(key, bands)]
-        if key in bands:
-            value = bands[key].labels[value]
-        classes.append(f"{experience.names[key]} = {value}")
-    place = ", ".join(classes)
+    place = cell_name(experience, example, bands)
     column = experience.names["loss" if "loss" in experience.names else "ratio"]
     raise DataError(
         f"Column {column!r} adds up to less than 0 in {negative.height:,} of the cells, for example to "

@@ -7,8 +7,9 @@ import polars as pl
 
 from credframe._arguments import Blanks, Columns, Frame, Invalid, Spread, WithinVariance, names, number, numbered
 from credframe.credibility._multiplicative.arguments import bands_by_factor, given_within_variance, tariff_terms
-from credframe.credibility._multiplicative.cells import Cells, cell_table, class_column
+from credframe.credibility._multiplicative.cells import Cells, cell_name, cell_table, class_column
 from credframe.credibility._multiplicative.classes import Classes
+from credframe.credibility._multiplicative.confounding import doubts
 from credframe.credibility._multiplicative.exhibits import TARIFF_CHARTS, base_premium, relativity_check
 from credframe.credibility._multiplicative.rate_table import class_rates, segment_rates
 from credframe.credibility._multiplicative.solve import Tariff, solve_or_refuse
@@ -129,7 +130,11 @@ def multiplicative(
     segments = cells.select(*experience.segment, "segment_id")[first_cell_of_each_segment]
     solve_or_refuse(tariff, experience, segments)
 
-    rates = class_rates(tariff, cells["exposure"].to_numpy(), factor_bands, quantile)
+    def name_cell(position: int) -> str:
+        return cell_name(experience, cells.row(position, named=True), factor_bands)
+
+    found = doubts(tariff.terms, tariff.cells, name_cell)
+    rates = class_rates(tariff, cells["exposure"].to_numpy(), factor_bands, quantile, found)
     bases = segment_rates(tariff, experience, segments, cells)
     return experience.deliver(
         PolarsTable(rates.join(bases, on="segment_id").sort("row_order")),

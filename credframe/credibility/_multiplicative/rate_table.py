@@ -1,12 +1,13 @@
 """From the solved terms to the rate table, which has one row for each term and class."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from credframe.credibility._multiplicative.cells import class_column
 from credframe.credibility._multiplicative.classes import Classes
+from credframe.credibility._multiplicative.confounding import Doubt
 from credframe.credibility._multiplicative.segments import Flags, Floats, quotient
 from credframe.credibility._multiplicative.solve import Tariff
 from credframe.engines import PolarsTable
@@ -25,13 +26,16 @@ CLASSES_ALIKE = Note(
 
 
 def class_rates(
-    tariff: Tariff, exposure: Floats, bands: Mapping[str, Bands], normal_quantile: float | None
+    tariff: Tariff, exposure: Floats, bands: Mapping[str, Bands], normal_quantile: float | None, doubts: Sequence[Doubt]
 ) -> pl.DataFrame:
     """The rows of all terms, numbered by `row_order`. A factor that is not in a row's term is null.
 
     `exposure` is each cell's weight in the user's units. `normal_quantile` asks for an interval.
     """
-    term_rates = [_term_rates(tariff, classes, exposure, normal_quantile) for classes in tariff.terms]
+    term_rates = []
+    for classes in tariff.terms:
+        figures = _term_rates(tariff, classes, exposure, normal_quantile)
+        term_rates.append(_with_doubts(figures, classes, doubts))
     rates = pl.concat(term_rates, how="diagonal")
     for factor, factor_bands in bands.items():
         label_at = dict(enumerate(factor_bands.labels))
@@ -72,6 +76,20 @@ def _term_rates(tariff: Tariff, classes: Classes, exposure: Floats, normal_quant
         figures["upper"] = relativity + normal_quantile * error
     columns = [pl.Series(name, values).fill_nan(None) for name, values in figures.items()]
     return classes.keys.with_columns(*columns, term=pl.lit(classes.term.label), note=_note(tariff, classes))
+
+
+def _with_doubts(rates: pl.DataFrame, classes: Classes, doubts: Sequence[Doubt]) -> pl.DataFrame:
+    """Add the doubts about a term to its notes."""
+    own_doubts = [doubt for doubt in doubts if classes in doubt.terms]
+    if not own_doubts:
+        return rates
+    by_segment: list[list[str]] = [[] for _ in range(classes.segments.count)]
+    for doubt in own_doubts:
+        for segment_id in np.flatnonzero(doubt.segments):
+            by_segment[segment_id].append(doubt.note)
+    added = pl.Series([" ".join(notes) for notes in by_segment]).gather(classes.segment_ids)
+    note = pl.concat_str("note", pl.lit(added), separator=" ", ignore_nulls=True)
+    return rates.with_columns(note=note.str.strip_chars().replace("", None))
 
 
 def _reported_between(classes: Classes) -> Floats:

@@ -31,10 +31,9 @@ class Tariff:
         self.losses = cells.segments.sum(cells.loss)
         """Those of each segment."""
 
-        # A term needs the latest z and within variance of its child, so those with more factors come first.
-        self._sweep_order = sorted(terms, key=lambda classes: -len(classes.term.factors))
+        self._sweep_order = sorted(terms, key=_place_in_sweep)
         for classes in terms:
-            classes.child = _child_of(classes, terms)
+            classes.child = _child_of(classes, self._sweep_order)
             if classes.term.is_fixed:
                 classes.is_lossless = self._lacks_losses(classes)
         self._expected = cells.expected
@@ -134,8 +133,16 @@ class Tariff:
         return [classes.term.label for classes in credible if np.isnan(classes.within).any()]
 
 
+def _place_in_sweep(classes: Classes) -> tuple[int, tuple[str, ...]]:
+    """A term needs the latest z and within variance of its child, so those with more factors come first.
+
+    The sweeps can have several solutions. Their names order the rest, so that the order of the call does not choose.
+    """
+    return -len(classes.term.factors), classes.term.sorted_names
+
+
 def _child_of(parent: Classes, terms: Sequence[Classes]) -> Classes | None:
-    """The credible term that adds the fewest factors to the parent's. Ties go to that with the most classes."""
+    """The first credible term that adds the fewest factors to the parent's and, of those, has the most classes."""
     nested = []
     for classes in terms:
         if not classes.term.is_fixed and set(classes.term.factors) > set(parent.term.factors):
@@ -169,5 +176,5 @@ def _not_converged(experience: Experience, failed_segments: pl.DataFrame) -> Dat
         problem += f" for {place}"
     return DataError(
         f"{problem}. Terms that say nearly the same, or fixed terms with few losses, can cause that. "
-        "Leave one out, merge thin classes, or give variances=."
+        'Leave one out, merge thin classes, give variances=, or use estimator="joint".'
     )
