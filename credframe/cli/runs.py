@@ -15,6 +15,8 @@ from credframe.extracts._write import write_csv
 from credframe.jobs.job import Output
 from credframe.jobs.reviews import Outcome
 from credframe.jobs.running import run, tables_for_sql
+from credframe.jobs.steps import defaults_may_surprise
+from credframe.report.audit import COLUMNS_BY_DEFAULT
 from credframe.report.review import Exhibit, Review
 from credframe.stages.experience import UNCHECKED
 
@@ -88,5 +90,14 @@ def _place_of(output: Output) -> str:
 
 def _print_decisions_and_notes(outcome: Outcome) -> None:
     for decision in outcome.decisions:
-        print(decision, file=sys.stderr)
+        if decision.subject != COLUMNS_BY_DEFAULT or _should_tell_defaults(outcome):
+            print(readable(decision.text), file=sys.stderr)
     terminal.print_notes([remark.text for remark in outcome.remarks])
+
+
+def _should_tell_defaults(outcome: Outcome) -> bool:
+    """A command in a pipe stays silent on a file that is written in our own names."""
+    if outcome.job.file is not None or sys.stderr.isatty():
+        return True
+    (step,) = outcome.job.steps
+    return defaults_may_surprise(step, outcome.tables[step.needs[step.first_argument]])

@@ -1,26 +1,21 @@
 """Deciding, from all of a column's cells, whether to read it as keys, as numbers or as times."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from credframe.declarations.shared import Role
+from credframe.extracts._as_typed import as_typed_columns
 from credframe.extracts._number_columns import number_columns
-from credframe.extracts._numbers import present
+from credframe.extracts._numbers import may_have_thousands_points, present
 from credframe.extracts._options import Options
 from credframe.extracts._sheet import Part
-from credframe.extracts._text_columns import TextColumns, key_text
+from credframe.extracts._text_columns import TextColumns, all_whole, key_text
 from credframe.extracts._time_columns import dates_or_text, period_column
 
-_PLAIN_INTEGER = r"^(?:0|-?[1-9][0-9]{0,17})$"
 _CODE = r'^\s*(?:="|[0+][0-9]+\s*$|[0-9]{16,}\s*$)'
 """Matches digits that a number would not give back: ="007", 007, +7, or sixteen of them."""
-
-
-def all_whole(text: pl.Expr) -> pl.Expr:
-    """Whether the column comes back from integers exactly as typed."""
-    return text.str.contains(_PLAIN_INTEGER).all() & text.is_not_null().any()
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,8 @@ class _Contents:
     """Every cell is a number, written as a program would write it."""
     is_code_or_empty: bool = False
     """This is asked only of a column that has no role."""
+    may_have_thousands_points: bool = False
+    """Every cell is like 12.400 or 950. This is asked only of a column that may be numbers."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +41,19 @@ class Columns:
     names: Mapping[str, str]
     roles: Mapping[str, Role]
     options: Options
+    other_columns: Callable[[], pl.DataFrame] = pl.DataFrame
+    """Gives some rows of the file's columns that are not read as numbers, which may still show its decimal mark."""
 
     def decide(self) -> dict[str, pl.Expr]:
         """For each column, the expression that reads it."""
         columns = TextColumns(self.rows, self.parts, self.names, self.roles, self.options)
-        answers = columns.ask({name: _first_questions(name, role) for name, role in self.roles.items()})
-        contents = {name: _Contents(**answers[name]) for name in self.roles}
+        parsed = {name: role for name, role in self.roles.items() if role != "as typed"}
+        answers = columns.ask({name: _first_questions(name, role) for name, role in parsed.items()})
+        contents = {name: _Contents(**answers[name]) for name in parsed}
 
-        readers = {}
+        readers = as_typed_columns(columns, [name for name in self.roles if name not in parsed])
         may_be_numbers = []
-        for name, role in self.roles.items():
+        for name, role in parsed.items():
             if _may_be_numbers(role, contents[name]):
                 may_be_numbers.append(name)
             elif role in ("period", "label"):
@@ -63,7 +63,9 @@ class Columns:
 
         # The numbers are decided together, since one column can prove the decimal mark of another.
         plain_numbers = [name for name in may_be_numbers if contents[name].is_plain_number]
-        readers |= number_columns(columns, may_be_numbers, plain_numbers)
+        if any(contents[name].may_have_thousands_points for name in may_be_numbers):
+            plain_numbers = []  # they are not to be taken at face value
+        readers |= number_columns(columns, may_be_numbers, plain_numbers, self.other_columns)
         for name in may_be_numbers:
             if name not in readers:
                 readers[name] = dates_or_text(columns, name)
@@ -75,6 +77,8 @@ def _first_questions(name: str, role: Role) -> dict[str, pl.Expr]:
     text = pl.col(name)
     number = text.cast(pl.Float64, strict=False)
     questions = {"is_whole": all_whole(key_text(text)), "is_plain_number": (number.is_null() == text.is_null()).all()}
+    if role in ("number", "unknown"):
+        questions["may_have_thousands_points"] = may_have_thousands_points(text)
     if role == "unknown":
         questions["is_code_or_empty"] = text.str.contains(_CODE).any() | present(text).is_null().all()
     return questions

@@ -17,7 +17,7 @@ from credframe._errors import ExtractError
 from credframe.engines.polars.pandas_periods import with_plain_periods
 from credframe.extracts._decode import as_utf8, temporary_copy, unpacked
 from credframe.extracts._formats import format_of
-from credframe.extracts._header import column_names
+from credframe.extracts._header import column_names, respelled
 from credframe.extracts._json import read_json
 from credframe.extracts._options import Options
 from credframe.extracts._sheet import Part, numbered_cells
@@ -168,6 +168,9 @@ def _typed_table(path: Path, file_format: str, label: str, encoding: str | None)
 
 
 def _typed_part(table: pl.LazyFrame, label: str, wanted: Collection[str]) -> Part:
-    names = column_names(list(table.collect_schema()), wanted, label)
+    header = list(table.collect_schema())
+    names = column_names(header, wanted, label)
     cells = with_plain_periods(numbered_cells(table))
-    return Part(label, names, cells, place=lambda row: f"row {row + 1}", as_typed=False)
+    return Part(
+        label, names, cells, place=lambda row: f"row {row + 1}", as_typed=False, headings=respelled(header, names)
+    )

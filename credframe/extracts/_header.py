@@ -100,6 +100,16 @@ def column_names(header: Row, wanted: Collection[str], label: str) -> list[str]:
     return _made_distinct(names)
 
 
+def respelled(header: Row, names: Row) -> dict[str, str]:
+    """{one of `column_names`: its heading}, where a heading was taken for a wanted name in another spelling."""
+    pairs = zip(names, header, strict=True)
+    return {
+        name: _tidied(heading)
+        for name, heading in pairs
+        if name != _tidied(heading) and folded(name) == folded(heading)
+    }
+
+
 def _positions_of(wanted_name: str, names: Row, wanted: Collection[str]) -> list[int]:
     """Where the name stands exactly. Failing that, where it stands in a spelling that is not itself wanted."""
     exact = [position for position, name in enumerate(names) if name == wanted_name]

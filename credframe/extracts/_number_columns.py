@@ -1,6 +1,6 @@
 """Reading columns of text as numbers. The decimal mark is decided from all of their cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,6 +10,13 @@ from credframe.extracts._numbers import WrittenNumbers
 from credframe.extracts._options import Decimal
 from credframe.extracts._sheet import Part, stored
 from credframe.extracts._text_columns import TextColumns
+from credframe.notes.note import Kind, Note
+
+DECIMAL_COMMA_ELSEWHERE = Note(
+    Kind.JUDGEMENT,
+    "In column {column!r} a point is read as marking thousands, and a comma decimals, since column {other!r} has "
+    '{example!r}. If that is wrong, pass decimal="point".',
+)
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,14 @@ class _Spelling:
             marks.append("comma")
         return marks
 
+    def is_in_doubt(self, given: Decimal | None) -> bool:
+        """Whether it has cells such as 1,234 or 1.234, which the two marks read differently."""
+        return len(self.possible_marks(given)) == 2 and self.has_point_or_comma
 
-def number_columns(columns: TextColumns, names: Sequence[str], plain_names: Sequence[str]) -> dict[str, pl.Expr]:
+
+def number_columns(
+    columns: TextColumns, names: Sequence[str], plain_names: Sequence[str], other_columns: Callable[[], pl.DataFrame]
+) -> dict[str, pl.Expr]:
     """The expression that reads each of the columns `names` as numbers. Those in `plain_names` would cast as they are.
 
     A column that does not hold numbers is refused if its role demands them, and is otherwise left out.
@@ -45,6 +58,9 @@ def number_columns(columns: TextColumns, names: Sequence[str], plain_names: Sequ
     answers = columns.ask({name: _spelling_questions(numbers) for name, numbers in written.items()})
     spellings = {name: _Spelling(**answers[name]) for name in written}
     proven_marks = _proven_marks(list(spellings.values()), columns.options.decimal)
+    in_doubt = [name for name, spelling in spellings.items() if spelling.is_in_doubt(columns.options.decimal)]
+    if in_doubt and not proven_marks:
+        proven_marks = _marks_in_other_columns(other_columns(), columns.their_names[in_doubt[0]])
 
     for name, numbers in written.items():
         mark = _decimal_mark(columns, name, spellings[name], proven_marks)
@@ -98,6 +114,23 @@ def _proven_marks(spellings: Sequence[_Spelling], given: Decimal | None) -> list
         if len(marks) == 1:
             proven.add(marks[0])
     return list(proven)
+
+
+def _marks_in_other_columns(others: pl.DataFrame, in_doubt: str) -> list[Decimal]:
+    """The marks that the file's other columns prove. One of those may be a code, so the user is told which it was."""
+    examples: dict[Decimal, tuple[str, str]] = {}
+    for column in others:
+        cells = column.alias("cell").to_frame()
+        numbers = WrittenNumbers(pl.col("cell"))
+        spelling = _Spelling(**cells.select(**_spelling_questions(numbers)).row(0, named=True))
+        marks = spelling.possible_marks(None)
+        if len(marks) == 1:
+            fits_both = numbers.is_number("point") & numbers.is_number("comma")
+            examples.setdefault(marks[0], (column.name, cells.filter(~fits_both)["cell"][0]))
+    if list(examples) == ["comma"]:
+        other, example = examples["comma"]
+        DECIMAL_COMMA_ELSEWHERE.warn(column=in_doubt, other=other, example=example)
+    return list(examples)
 
 
 def _decimal_mark(

@@ -9,8 +9,10 @@ from credframe.extracts._options import Decimal
 _WORDS_FOR_NO_VALUE = ["", "null", "(null)", "[null]", "<null>", "na", "<na>", "n/a", "\\n", "#n/a", "#nv", "none"]
 
 _CURRENCY = r"(?:US|[ACR]|NZ|HK)?\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|[Kk]r\.?|zł"
-_DASH_ALONE = "^[-\N{EN DASH}\N{EM DASH}]$"
-_DASH_WITH_CURRENCY = rf"^(?:{_CURRENCY})\s*-$|^-\s*(?:{_CURRENCY})$"
+_DASH = "[-\N{EN DASH}\N{EM DASH}]"
+_DASH_ALONE = f"^{_DASH}$"
+_DASH_WITH_CURRENCY = rf"^(?:{_CURRENCY})\s*{_DASH}$|^{_DASH}\s*(?:{_CURRENCY})$"
+_DASH_AS_MINUS = "[\N{MINUS SIGN}\N{EN DASH}]"
 _IN_BRACKETS = r"^\((.*)\)\s*%?$"
 _SIGN_BEFORE = r"^[-+](.*)$"
 _MINUS_AFTER = r"^(.*)-$"
@@ -46,6 +48,12 @@ def present(text: pl.Expr) -> pl.Expr:
     return pl.when(~says_no_value).then(stripped)
 
 
+def may_have_thousands_points(text: pl.Expr) -> pl.Expr:
+    """Whether a column's cells are all like 12.400 or 950, so that its points may as well mark thousands."""
+    is_grouped = text.str.contains(r"^\s*-?(?:[1-9][0-9]{0,2}\.[0-9]{3}|[0-9]{1,3})\s*$")
+    return is_grouped.all() & text.str.contains(".", literal=True).any()
+
+
 @dataclass(frozen=True)
 class WrittenNumbers:
     """A column of text, taken apart into sign, digits and unit."""
@@ -56,7 +64,7 @@ class WrittenNumbers:
 
     def _without_currency(self) -> pl.Expr:
         text = present(self.text)
-        text = text.str.replace("\N{MINUS SIGN}", "-", literal=True)
+        text = text.str.replace(_DASH_AS_MINUS, "-")
         # A spreadsheet marks a cell as text with a leading apostrophe.
         text = text.str.replace("^'", "")
         # An accounting format shows zero as a dash, after any currency sign.

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from credframe.declarations.shared import Role
+from credframe.extracts._numbers import may_have_thousands_points
 from credframe.extracts._rows import FOOTER, RULED_LINE
 from credframe.extracts._sheet import cell
 from credframe.extracts._text import TextLayout, find_layout
@@ -17,6 +18,7 @@ from credframe.extracts._totals import MENTIONS_TOTAL, TOTAL_LABEL
 LARGE = 4_000_000
 """In bytes. A smaller file is read carefully from the start, as that costs little."""
 
+_ROWS_TO_LOOK_AT = 1000
 _TYPE_BY_ROLE: dict[Role, pl.DataType] = {"number": pl.Float64(), "period": pl.Int16(), "label": pl.Int64()}
 """A column in any other role is read as text."""
 
@@ -35,9 +37,18 @@ def quick_layout(path: Path, wanted: Collection[str]) -> TextLayout | None:
         return None
     starts_with_header = layout.header_lines == 1
     may_have_decimal_commas = layout.separator == ";"
-    if not starts_with_header or may_have_decimal_commas:
+    if not starts_with_header or may_have_decimal_commas or _points_may_mark_thousands(layout, wanted):
         return None
     return layout
+
+
+def _points_may_mark_thousands(layout: TextLayout, wanted: Collection[str]) -> bool:
+    columns = [pl.col(cell(position)) for position, name in enumerate(layout.names) if name in wanted]
+    try:
+        answers = layout.scan().head(_ROWS_TO_LOOK_AT).select(map(may_have_thousands_points, columns)).collect()
+    except pl.exceptions.PolarsError:
+        return True  # a careful reading says what is wrong
+    return any(answer.item() for answer in answers)
 
 
 def quick_scan(layout: TextLayout, roles: Mapping[str, Role]) -> pl.LazyFrame:

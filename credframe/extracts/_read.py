@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -18,7 +19,7 @@ from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows
 from credframe.extracts._sheet import PART, ROW, Part, cell, stored
 from credframe.extracts._stored import restored, stored_record
-from credframe.extracts._totals import find_totals, settle_totals
+from credframe.extracts._totals import FoundTotals, are_totals, find_totals
 from credframe.notes.note import Kind, Note
 
 DEFAULT_ROLES: dict[str, Role] = {
@@ -32,6 +33,9 @@ DEFAULT_ROLES: dict[str, Role] = {
     "volume": "number",
 }
 VALUELESS_CELL = Note(Kind.DOUBT, "{first_fault} {count:,} more cells have no value.")
+_PASSIVE_ROLES = ("unknown", "as typed")
+"""No model needs a column in one of these."""
+_ROWS_TO_SHOW_A_FORMAT = 10_000
 _FIRST_COLUMN = "first_column"
 """It is always read, as a total's label may stand there even if nobody asked for that column."""
 
@@ -50,6 +54,11 @@ class Extract:
     def columns(self) -> list[str]:
         names = [name for part in self.parts for name in _columns_of(part)]
         return [name for name in dict.fromkeys(names) if name]
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """{a wanted name: the file's own heading}, where the two differ by case or spaces."""
+        return {name: heading for part in self.parts for name, heading in part.headings.items()}
 
     def name_blanks(self, first: str | None = None) -> None:
         """Give the columns without a heading one, so that they can be read. `first` is that of the first column."""
@@ -84,11 +93,11 @@ class Extract:
     def _read_cells(self, roles: Mapping[str, Role], *, find_total_rows: bool) -> pl.LazyFrame:
         ours = {f"column_{position}": name for position, name in enumerate(self.columns) if name in roles}
         role_of = {column: roles[name] for column, name in ours.items()}
-        needed = [name for name in ours.values() if roles[name] != "unknown"]
+        needed = [name for name in ours.values() if roles[name] not in _PASSIVE_ROLES]
         rows = self._rows({_FIRST_COLUMN: self.columns[0]} | ours, needed)
         types = rows.collect_schema()
 
-        keys = [column for column, role in role_of.items() if role not in ("number", "unknown")]
+        keys = [column for column, role in role_of.items() if role not in ("number", *_PASSIVE_ROLES)]
         labels = []
         if find_total_rows and self.options.totals != "keep":
             labels = [column for column in (_FIRST_COLUMN, *keys) if types[column] == pl.String]
@@ -98,13 +107,19 @@ class Extract:
         self._check_faults(rows, needed, ours.values())
 
         texts = {column: role for column, role in role_of.items() if types[column] == pl.String}
-        conversions = Columns(rows, self.parts, ours, texts, self.options).decide()
+        as_numbers = [name for name in ours.values() if roles[name] in ("number", "unknown")]
+        other_columns = partial(self._first_rows, [name for name in self.columns if name not in as_numbers])
+        conversions = Columns(rows, self.parts, ours, texts, self.options, other_columns).decide()
         columns = {column: pl.col(column) for column in ours} | conversions
         table = rows.select(**columns)
         if not totals.is_empty():
             converted = table.collect_schema()
-            amounts = [columns[column] for column in ours if column not in keys and converted[column].is_numeric()]
-            settle_totals(totals, rows, amounts, self.parts, self.options.totals)
+            numeric = [column for column in ours if column not in keys and converted[column].is_numeric()]
+            amounts = [columns[column] for column in numeric if role_of[column] == "number"]
+            other_numbers = [columns[column] for column in numeric if role_of[column] != "number"]
+            found = FoundTotals(totals, rows, keys, amounts, other_numbers)
+            if not are_totals(found, self.parts, self.options.totals):
+                return self._read_cells(roles, find_total_rows=False)
         elif self._is_parquet:
             return marked_if_long(table.rename(ours))
         return table.rename(ours)
@@ -119,6 +134,14 @@ class Extract:
                 cells |= _cells_of(part, name, column)
             frames.append(data_rows(part, self.options.block).select(ROW, pl.lit(number).alias(PART), **cells))
         return pl.concat(frames, how="vertical_relaxed")
+
+    def _first_rows(self, names: Sequence[str]) -> pl.DataFrame:
+        """Of these columns of the first part, as the text that was typed."""
+        part = self.parts[0]
+        if not part.as_typed or part.is_worksheet:
+            return pl.DataFrame()  # their numbers are stored as such, and show no one's way of typing
+        cells = {cell(part.names.index(name)): name for name in names if name in part.names}
+        return part.cells.head(_ROWS_TO_SHOW_A_FORMAT).select(list(cells)).collect().rename(cells)
 
     def _check_has_columns(self, part: Part, needed: Collection[str]) -> None:
         for name in needed:

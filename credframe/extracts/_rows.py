@@ -12,8 +12,8 @@ from credframe.notes.note import Kind, Note
 
 FOOTNOTE_LEFT_OUT = Note(Kind.LEFT_OUT, "{file}, {place}: left out {footnote!r} as a footnote.")
 
-RULED_LINE = r"^[-+=:| ]*(?:--|==)[-+=:| ]*$|^[-|]*$"
-"""Matches a line such as `-----+-----`, and an empty one."""
+RULED_LINE = r"^[-+=:| ]*(?:--|==)[-+=:| ]*$|^[-|]*$|^```\w*$"
+"""Matches a line such as `-----+-----`, the fence of a Markdown block, and an empty line."""
 FOOTER = (
     r"(?i)^\(?[0-9][0-9,. ]* (?:rows?|row\(s\)|records?|record\(s\))"
     r"(?: affected| selected| fetched| returned| in set.*)?\)?\.?$|^Completion time:"

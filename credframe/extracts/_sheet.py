@@ -45,6 +45,8 @@ class Part:
     """What stands above the header."""
     partition: Mapping[str, str | None] = field(default_factory=dict)
     """The columns that the names of its folders give, such as `line=motor`."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The file's own spelling of those `names` that we spell otherwise."""
     faults: Sequence[Fault] = ()
     day_shift: int = 0
     """The days to add to a day number, in a workbook that counts its days from 1904."""

@@ -10,7 +10,14 @@ from pathlib import Path
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.extracts._header import column_names, count_filled_cells, count_wanted_names, find_header, title_above
+from credframe.extracts._header import (
+    column_names,
+    count_filled_cells,
+    count_wanted_names,
+    find_header,
+    respelled,
+    title_above,
+)
 from credframe.extracts._options import LONGEST_LINE, ROWS_TO_FIND_HEADER
 from credframe.extracts._sheet import ROW, Part, cell
 
@@ -29,6 +36,7 @@ class TextLayout:
     header_lines: int
     """The number of lines up to the end of the header."""
     title: str
+    headings: Mapping[str, str]
 
     def scan(self, types: Mapping[int, pl.DataType] | None = None) -> pl.LazyFrame:
         """The rows below the header. A column is text unless `types` has its position.
@@ -84,10 +92,12 @@ def find_layout(path: Path, label: str, wanted: Collection[str], separator: str 
     header = find_header(sample.rows, wanted)
     if header is None:
         raise ExtractError(f"{label} is empty.")
+    names = column_names(sample.rows[header], wanted, label)
     return TextLayout(
         path=path,
         separator=separator,
-        names=column_names(sample.rows[header], wanted, label),
+        names=names,
+        headings=respelled(sample.rows[header], names),
         header_lines=sample.last_lines[header],
         title=title_above(sample.rows, header),
     )
@@ -141,4 +151,13 @@ def text_part(layout: TextLayout, label: str) -> Part:
         line = layout.header_lines + breaks_above + row + 1
         return f"line {line}"
 
-    return Part(label, layout.names, cells, place, as_typed=True, separator=layout.separator, title=layout.title)
+    return Part(
+        label,
+        layout.names,
+        cells,
+        place,
+        as_typed=True,
+        separator=layout.separator,
+        title=layout.title,
+        headings=layout.headings,
+    )

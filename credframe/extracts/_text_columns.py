@@ -12,6 +12,12 @@ from credframe.extracts._options import Options
 from credframe.extracts._sheet import PART, ROW, Part, where
 
 _MOST_CHARACTERS_TO_QUOTE = 80
+_PLAIN_INTEGER = r"^(?:0|-?[1-9][0-9]{0,17})$"
+
+
+def all_whole(text: pl.Expr) -> pl.Expr:
+    """Whether the column comes back from integers exactly as typed."""
+    return text.str.contains(_PLAIN_INTEGER).all() & text.is_not_null().any()
 
 
 def key_text(text: pl.Expr) -> pl.Expr:

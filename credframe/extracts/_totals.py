@@ -1,6 +1,7 @@
 """Rows of totals, which would count their amounts twice if they were read as data."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -9,9 +10,18 @@ from credframe.extracts._options import Totals
 from credframe.extracts._sheet import PART, ROW, Part, where
 from credframe.notes.note import Kind, Note
 
-TOTAL_LEFT_OUT = Note(Kind.LEFT_OUT, "{place}, is labelled {label!r}, and was left out as a total.")
+TOTAL_LEFT_OUT = Note(
+    Kind.LEFT_OUT, '{place}, is labelled {label!r}, and was left out as a total. If it is data, pass totals="keep".'
+)
 TOTALS_LEFT_OUT = Note(
-    Kind.LEFT_OUT, "{place}, is labelled {label!r}, and was left out as a total, with {others} more such rows."
+    Kind.LEFT_OUT,
+    "{place}, is labelled {label!r}, and was left out as a total, with {others} more such rows. "
+    'If they are data, pass totals="keep".',
+)
+TOTALS_AS_DATA = Note(
+    Kind.JUDGEMENT,
+    "{place}, and {others} more are labelled {label!r}, but do not add up the other rows, so they are read as data. "
+    'If they are totals, pass totals="drop".',
 )
 
 TOTAL_LABEL = r"(?i)^(?:(?:grand|overall|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale):?$"
@@ -21,6 +31,8 @@ MENTIONS_TOTAL = r"(?i)\b(?:sub)?totals?\b"
 
 _ROUNDING_TOLERANCE = 1e-4
 """A total may differ from the sum of its rows by this share of it, since the file may have rounded both."""
+_TOLERANCE_OF_A_MEAN = 0.01
+"""A ratio is often printed to only two or three digits."""
 
 
 def find_totals(rows: pl.LazyFrame, labels: Sequence[str], keys: Sequence[str]) -> pl.DataFrame:
@@ -50,34 +62,69 @@ def _label_of_total(column: str, is_keyless: pl.Expr) -> pl.Expr:
     return pl.when(marks_total).then(text)
 
 
-def settle_totals(
-    totals: pl.DataFrame, rest: pl.LazyFrame, amounts: Sequence[pl.Expr], parts: Sequence[Part], choice: Totals | None
-) -> None:
-    """Say that the totals were left out, or stop if they could as well be a risk of that name."""
-    place = where(parts, totals[PART][0], totals[ROW][0])
-    label = totals["label"][0]
-    could_be_data = choice is None and not totals["keyless"].all()
-    if could_be_data and not _add_up(totals, rest, amounts):
+@dataclass(frozen=True)
+class FoundTotals:
+    totals: pl.DataFrame
+    rest: pl.LazyFrame
+    keys: Sequence[str]
+    amounts: Sequence[pl.Expr]
+    """The columns that a model takes as numbers."""
+    other_numbers: Sequence[pl.Expr]
+    """Those may as well be years or codes, so they are heard only where there are no amounts."""
+
+    @property
+    def with_keys(self) -> pl.DataFrame:
+        """The rows that could as well be data."""
+        return self.totals.filter(~pl.col("keyless"))
+
+
+def are_totals(found: FoundTotals, parts: Sequence[Part], choice: Totals | None) -> bool:
+    """Whether the rows are totals, and not a class of that name. It says which it took them for, or stops in doubt."""
+    place = where(parts, found.totals[PART][0], found.totals[ROW][0])
+    label = found.totals["label"][0]
+    others = found.totals.height - 1
+    could_be_data = choice is None and not found.with_keys.is_empty()
+    if could_be_data and not _add_up(found, times=1):
+        if _look_like_a_class(found):
+            TOTALS_AS_DATA.warn(place=place, label=label, others=others)
+            return False
         raise ExtractError(
             f"{place}, is labelled {label!r}, but is not the sum of the other rows. "
             'Pass totals="drop" to leave it out, or totals="keep" if it is data.'
         )
-    if totals.height == 1:
-        TOTAL_LEFT_OUT.warn(place=place, label=label)
+    if others:
+        TOTALS_LEFT_OUT.warn(place=place, label=label, others=others)
     else:
-        TOTALS_LEFT_OUT.warn(place=place, label=label, others=totals.height - 1)
+        TOTAL_LEFT_OUT.warn(place=place, label=label)
+    return True
 
 
-def _add_up(totals: pl.DataFrame, rest: pl.LazyFrame, amounts: Sequence[pl.Expr]) -> bool:
-    """Whether the totals that have all their keys are the sum of the other rows, in at least one amount."""
-    if not amounts:
+def _look_like_a_class(found: FoundTotals) -> bool:
+    """Whether several rows have the very same keys, and are not subtotals with a grand total either."""
+    if not found.keys or found.totals["keyless"].any() or not found.amounts:
         return False
-    sums = [amount.sum().alias(f"sum_{position}") for position, amount in enumerate(amounts)]
-    totals_with_keys = totals.lazy().filter(~pl.col("keyless"))
-    stated_sums = totals_with_keys.select(sums).collect().row(0)
-    actual_sums = rest.select(sums).collect().row(0)
-    for stated, actual in zip(stated_sums, actual_sums, strict=True):
-        # A total of zero proves nothing, since an empty column adds up to that too.
-        if stated and abs(stated - actual) <= _ROUNDING_TOLERANCE * abs(actual):
-            return True
-    return False
+    return found.totals.select(found.keys).is_duplicated().any() and not _add_up(found, times=2)
+
+
+def _add_up(found: FoundTotals, times: int) -> bool:
+    """Whether the totals come to so many times the other rows in every amount, or are their mean, as of a ratio."""
+    numbers = found.amounts or found.other_numbers
+    named = [number.cast(pl.Float64).alias(f"number_{position}") for position, number in enumerate(numbers)]
+    stated = found.with_keys.select(named)
+    actual = found.rest.select(named).collect()
+    filled = [name for name in stated.columns if stated[name].count()]
+    # A total of zero proves nothing, since an empty column adds up to that too.
+    sums = [name for name in filled if stated[name].sum() and _agree(stated[name], actual[name] * times)]
+    if not sums or not found.amounts:
+        return bool(sums)
+    for name in filled:
+        if _agree(stated[name], actual[name] * times):
+            continue
+        weighted = [(stated[name] * stated[weight], actual[name] * actual[weight] * times) for weight in sums]
+        if not any(_agree(of_totals, of_rest, _TOLERANCE_OF_A_MEAN) for of_totals, of_rest in weighted):
+            return False
+    return True
+
+
+def _agree(stated: pl.Series, actual: pl.Series, tolerance: float = _ROUNDING_TOLERANCE) -> bool:
+    return abs(float(stated.sum()) - float(actual.sum())) <= tolerance * abs(float(actual.sum()))

@@ -10,7 +10,7 @@ import polars as pl
 
 from credframe._errors import ExtractError
 from credframe.extracts._cell_faults import CellFaults
-from credframe.extracts._header import column_names, count_wanted_names, find_header, folded, title_above
+from credframe.extracts._header import column_names, count_wanted_names, find_header, folded, respelled, title_above
 from credframe.extracts._options import ROWS_TO_FIND_HEADER
 from credframe.extracts._sheet import ROW, Part, cell, stored
 from credframe.extracts._survey import Survey, ValuelessCell
@@ -66,9 +66,11 @@ def workbook_part(path: Path, label: str, wanted: Collection[str], sheet: str | 
 
     # A spreadsheet counts its rows from 1.
     first_row_below_header = header + 2
+    names = column_names(first_rows[header], wanted, label)
     return Part(
         label,
-        names=column_names(first_rows[header], wanted, label),
+        names=names,
+        headings=respelled(first_rows[header], names),
         cells=cells.lazy().with_row_index(ROW),
         place=lambda row: f"row {first_row_below_header + row} of sheet {sheet_name!r}",
         as_typed=True,

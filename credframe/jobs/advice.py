@@ -14,17 +14,25 @@ from credframe.jobs.needs import Needs, needs_of
 from credframe.jobs.tables import JobTable
 from credframe.stages.diagnosis import REPEATS
 
+_LIKE_HISTORY = 0.75
+"""Within a real segment, a risk has at least this share of the periods that it has in all."""
+
 
 def advise_on_repeats(error: DataError, job: Job, step: Step, tables: Mapping[str, JobTable]) -> None:
-    """If the error is about repeated rows, and a column tells them apart, raise one that names the column."""
+    """If the error is about repeated rows, raise one that says whether a column tells them apart, and which."""
     problem, is_about_repeats, _ = str(error).partition(REPEATS)
     if not is_about_repeats or not step.reduces_one_table:
         return
     needs = needs_of(step)
     rows = _all_columns(job, step.needs[step.first_argument], needs, tables)
-    column = None if rows is None else _separating_column(rows, needs)
-    if column is None:
+    if rows is None:
         return
+    column = _separating_column(rows, needs)
+    if column is None:
+        raise DataError(
+            f'{problem}If they are parts of one amount, pass duplicates="sum" to pool them. '
+            "Otherwise remove the repeats."
+        ) from None
     argument = f'by="{column}"' if column.isidentifier() else f"by= {column!r}"
     raise DataError(
         f"{problem}Column {column!r} tells them apart. Pass {argument} to fit each on its own. "
@@ -49,15 +57,23 @@ def _all_columns(job: Job, name: str, needs: Needs, tables: Mapping[str, JobTabl
 
 
 def _separating_column(rows: pl.DataFrame, needs: Needs) -> str | None:
-    """Of the columns that the step does not name and that tell all rows apart, that with the fewest classes."""
+    """Of the unnamed columns that tell all rows apart and split the table into like parts, that with fewest classes."""
     roles = needs.roles(rows.columns)
-    keys = [rows[name] for name, role in roles.items() if role != "number"]
+    keys = [name for name, role in roles.items() if role != "number"]
+    risk = [name for name in keys if needs.columns[name].argument not in ("period", "development")]
+    periods_of_a_risk = _distinct(rows, keys) / _distinct(rows, risk)
     classes = {name: rows[name].n_unique() for name in rows.columns if name not in roles}
     for name in sorted(classes, key=classes.__getitem__):
-        tells_all_apart = pl.DataFrame([*keys, rows[name]]).n_unique() == rows.height
-        if tells_all_apart and classes[name] <= rows.height / 2:
+        tells_all_apart = _distinct(rows, [*keys, name]) == rows.height
+        # A column such as a count of claims tells rows apart by chance, and would cut each risk's history to pieces.
+        keeps_histories = rows.height / _distinct(rows, [*risk, name]) >= _LIKE_HISTORY * periods_of_a_risk
+        if tells_all_apart and keeps_histories and classes[name] <= rows.height / 2:
             return name
     return None
+
+
+def _distinct(rows: pl.DataFrame, columns: Collection[str]) -> int:
+    return pl.DataFrame([rows[name] for name in columns]).n_unique()
 
 
 def refuse_dirty_numbers(job: Job, step: Step, tables: Mapping[str, JobTable]) -> None:

@@ -37,9 +37,10 @@ def read_file(data: Input, plan: NamedColumns | AllColumns, source: InputSource)
     """Carefully: each column is decided from all of its cells."""
     if isinstance(plan, AllColumns):
         return _read_all_columns(data, plan, source)
-    scan = _read_named_columns(data, plan)
+    extract = Extract(data.location, data.files, plan.needs.wanted, data.options)
+    scan = _read_named_columns(extract, data, plan)
     rows = scan if plan.streams else scan.collect()
-    return JobTable(rows, plain_record(rows, [source]), from_text=data.is_text)
+    return JobTable(rows, plain_record(rows, [source]), from_text=data.is_text, headings=extract.headings)
 
 
 def scan_quickly(data: Input, plan: NamedColumns | AllColumns, source: InputSource) -> JobTable | None:
@@ -54,7 +55,7 @@ def scan_quickly(data: Input, plan: NamedColumns | AllColumns, source: InputSour
         return None
     plan.needs.check(layout.names)
     rows = quick_scan(layout, plan.needs.roles(layout.names))
-    return JobTable(rows, plain_record(rows, [source]), from_text=True, unvouched=True)
+    return JobTable(rows, plain_record(rows, [source]), from_text=True, unvouched=True, headings=layout.headings)
 
 
 def _shows_every_key(step: Step) -> bool:
@@ -65,8 +66,7 @@ def _shows_every_key(step: Step) -> bool:
     return not gives_other_rows and step.arguments.get("invalid") != "drop"
 
 
-def _read_named_columns(data: Input, plan: NamedColumns) -> pl.LazyFrame:
-    extract = Extract(data.location, data.files, plan.needs.wanted, data.options)
+def _read_named_columns(extract: Extract, data: Input, plan: NamedColumns) -> pl.LazyFrame:
     if data.wide:
         return long_form(extract, plan.steps[0], plan.needs)
     if plan.is_rows:
@@ -88,13 +88,29 @@ def _read_all_columns(data: Input, plan: AllColumns, source: InputSource) -> Job
         if column not in extract.columns:
             raise missing_column(column, f"{role}s", extract.columns)
 
-    rows = extract.read({name: plan.roles.get(name, plan.other_role) for name in extract.columns}).collect()
+    headed = extract.columns
+    if plan.keeps_unheaded:
+        extract.name_blanks()
+    rows = extract.read({name: plan.role_of(name) for name in extract.columns}).collect()
+    rows = _with_unheaded_as_they_were(rows, headed, may_be_blank=plan.heading_may_be_blank)
     if data.is_text:
         rows = with_whole_numbers(rows, [name for name, role in plan.roles.items() if role == "number"])
-    table = JobTable(rows, plain_record(rows, [source]), from_text=data.is_text, stated_model=data.model)
+    table = JobTable(
+        rows, plain_record(rows, [source]), from_text=data.is_text, stated_model=data.model, headings=extract.headings
+    )
     if stored is None:
         return table
     return with_stored_record(table, stored)
+
+
+def _with_unheaded_as_they_were(rows: pl.DataFrame, headed: Collection[str], *, may_be_blank: bool) -> pl.DataFrame:
+    """An empty column without a heading is only a stray separator. Of the others, one can go without a name again."""
+    unheaded = [name for name in rows.columns if name not in headed]
+    filled = [name for name in unheaded if rows[name].count()]
+    rows = rows.drop(name for name in unheaded if name not in filled)
+    if filled and may_be_blank:
+        return rows.rename({filled[0]: ""})
+    return rows
 
 
 def read_stored_result(data: Input, keys: Collection[str], source: InputSource) -> JobTable:

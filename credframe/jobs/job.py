@@ -188,12 +188,15 @@ class Job:
         return [entry for entry in self.entries.values() if entry.name in found]
 
     def steps_after(self, name: str) -> list[Step]:
+        return [entry for entry in self.after(name) if isinstance(entry, Step)]
+
+    def after(self, name: str) -> list[Entry]:
         """Those that read this table, or anything that is made from it, in the job's order."""
         reached = {name}
         for entry in self.entries.values():
             if not reached.isdisjoint(entry.needs.values()):
                 reached.add(entry.name)
-        return [step for step in self.steps if step.name in reached and step.name != name]
+        return [entry for entry in self.entries.values() if entry.name in reached and entry.name != name]
 
     def about(self, section: str) -> AbstractContextManager[None]:
         """Within it, an error names this section of the job file, if there is one."""

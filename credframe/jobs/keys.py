@@ -11,7 +11,7 @@ import polars as pl
 
 from credframe._arguments import by_position
 from credframe.engines.polars.table import pick
-from credframe.extracts._columns import all_whole
+from credframe.extracts._text_columns import all_whole
 from credframe.jobs.tables import types_of
 
 PolarsFrame = TypeVar("PolarsFrame", pl.DataFrame, pl.LazyFrame)

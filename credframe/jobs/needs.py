@@ -59,6 +59,10 @@ class Needs:
         """Of the columns that it reads from a table with these."""
         return {column: need.role for column, need in self._settled(available).items() if column in available}
 
+    def arguments(self, available: Collection[str]) -> dict[str, str]:
+        """The argument by which it reads each column of a table with these."""
+        return {column: need.argument for column, need in self._settled(available).items() if column in available}
+
     def check(self, available: Sequence[str], *, but: Collection[str] = ()) -> None:
         """Refuse a table that lacks a column, unless one of the arguments in `but` names that."""
         for column, need in self._settled(available).items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from credframe.jobs.job import Entry, Job, Output, Step
 from credframe.jobs.steps import opening_step
@@ -10,6 +11,11 @@ from credframe.notes.reading import Remark
 from credframe.report.audit import Audit
 from credframe.report.review import Exhibit, Review
 from credframe.results.reading import KnownResult, read_for_review
+
+
+class Decision(NamedTuple):
+    subject: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -26,13 +32,16 @@ class Outcome:
         return read_for_review(table.frame, table.stated_model)
 
     @property
-    def decisions(self) -> list[str]:
+    def decisions(self) -> list[Decision]:
         """Each once, however many steps came to it."""
-        titles_by_line: dict[str, list[str]] = {}
+        titles_by_decision: dict[Decision, list[str]] = {}
         for entry in self.job.entries.values():
-            for subject, decision in self.tables[entry.name].decisions.items():
-                titles_by_line.setdefault(f"{subject}: {decision}", []).append(entry.title)
-        return [self._after_titles(line, titles) for line, titles in titles_by_line.items()]
+            for subject, text in self.tables[entry.name].decisions.items():
+                titles_by_decision.setdefault(Decision(subject, f"{subject}: {text}"), []).append(entry.title)
+        return [
+            Decision(decision.subject, self._after_titles(decision.text, titles))
+            for decision, titles in titles_by_decision.items()
+        ]
 
     @property
     def remarks(self) -> list[Remark]:

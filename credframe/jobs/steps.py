@@ -15,8 +15,9 @@ from credframe.declarations.record import Record, record_of, with_record
 from credframe.engines import to_polars
 from credframe.jobs.job import Step
 from credframe.jobs.keys import text_keys, typed_alike, with_whole_keys
-from credframe.jobs.needs import calls_of
+from credframe.jobs.needs import calls_of, needs_of
 from credframe.jobs.tables import JobTable, plain_record, sources_of
+from credframe.report.audit import COLUMNS_BY_DEFAULT
 from credframe.reserving._views import clock_line
 
 
@@ -99,13 +100,39 @@ def _sort_key(key: pl.Series) -> pl.Series:
 
 
 def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
-    """How a reserving method read the triangle's origins and developments."""
+    """Which columns the step took by default, and how a reserving method read the triangle's times."""
     calls = calls_of(step)
-    keeps_rows = step.model is not None and step.model.keeps_rows  # it reads them, but not as a triangle
-    if not calls or not calls[0].model.is_reserving_method or keeps_rows:
+    if not calls or step.first_argument not in tables:
         return {}
+    rows = tables[step.first_argument]
+    decisions = {}
+    defaults = _defaults_in_words(step, rows)
+    if defaults:
+        decisions[COLUMNS_BY_DEFAULT] = defaults
     method, arguments = calls[0]
-    return {"Triangle": clock_line(tables[step.first_argument].rows, method, arguments)}
+    keeps_rows = step.model is not None and step.model.keeps_rows  # it reads them, but not as a triangle
+    if method.is_reserving_method and not keeps_rows:
+        decisions["Triangle"] = clock_line(rows.rows, method, arguments)
+    return decisions
+
+
+def _taken_by_default(step: Step, rows: JobTable) -> dict[str, str]:
+    """{column: the argument that the step left to its default}"""
+    arguments = needs_of(step).arguments(rows.types)
+    return {column: argument for column, argument in arguments.items() if argument not in step.arguments}
+
+
+def _defaults_in_words(step: Step, rows: JobTable) -> str:
+    """Such as `weight is 'Weight'.`"""
+    taken = _taken_by_default(step, rows)
+    phrases = [f"{argument} is {rows.headings.get(column, column)!r}" for column, argument in taken.items()]
+    return f"{', '.join(phrases)}." if phrases else ""
+
+
+def defaults_may_surprise(step: Step, rows: JobTable) -> bool:
+    """Whether the file has names of its own, so that a column with a default's name may mean something else."""
+    names_its_value = any(step.arguments.get(argument) not in (None, argument) for argument in ("loss", "ratio"))
+    return names_its_value or any(column in rows.headings for column in _taken_by_default(step, rows))
 
 
 def opening_step(step: Step) -> Step | None:

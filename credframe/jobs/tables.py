@@ -26,6 +26,8 @@ class JobTable:
     """All that was said as it was made."""
     decisions: Mapping[str, str] = field(default_factory=dict)
     """How its step read the data, by subject. Unlike a note, a decision needs no attention."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """Its file's own spelling of the columns that the job spells otherwise."""
     _frame: pl.DataFrame | None = None
 
     @property

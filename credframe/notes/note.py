@@ -32,6 +32,8 @@ class Note:
 
     kind: Kind
     wording: str
+    is_sequel: bool = False
+    """Whether it goes on from the note before it, and means nothing alone."""
 
     def __post_init__(self) -> None:
         assert not self.wording.endswith("}"), f"a note may not end in a blank: {self.wording}"

@@ -37,10 +37,11 @@ def figure(column: str) -> Expr:
 
 
 def amount(column: str) -> Expr:
-    """A total in whole units, if it is large enough for that."""
+    """A total in whole units, if it is large enough for that, or is whole."""
     size = col(column).abs()
     rounded = (col(column).clip(-1e15, 1e15) + 0.5).floor().cast(int)
-    return when((size >= 1000) & (size < 1e15)).then(rounded.cast(str)).otherwise(figure(column))
+    is_whole = size == size.floor()
+    return when(((size >= 1000) | is_whole) & (size < 1e15)).then(rounded.cast(str)).otherwise(figure(column))
 
 
 def plural(column: str, one: str, many: str) -> Expr:

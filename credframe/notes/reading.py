@@ -5,6 +5,7 @@ is matched, whole, with the wording that is declared.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import import_module
@@ -51,6 +52,17 @@ def remarks_in(text: str) -> tuple[Remark, ...]:
         remarks.append(remark)
         rest = rest[len(remark.text) :].lstrip()
     return tuple(remarks)
+
+
+def with_sequels_joined(remarks: Iterable[Remark]) -> list[Remark]:
+    """For a reader, who gets each remark on a line of its own."""
+    joined: list[Remark] = []
+    for remark in remarks:
+        if joined and remark.note is not None and remark.note.is_sequel:
+            joined[-1] = Remark(f"{joined[-1].text} {remark.text}", joined[-1].note)
+        else:
+            joined.append(remark)
+    return joined
 
 
 def _first_remark(text: str) -> Remark:

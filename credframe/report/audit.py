@@ -6,6 +6,9 @@ from typing import Any
 
 from credframe.declarations.record import InputSource
 
+COLUMNS_BY_DEFAULT = "Columns by default"
+"""The subject under which a step says which column each argument took that named none."""
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -13,10 +13,11 @@ from credframe._errors import masked
 from credframe.declarations.docstrings import first_paragraph
 from credframe.declarations.exhibits import Headline
 from credframe.declarations.model import Model
+from credframe.declarations.record import Record
 from credframe.engines import open_source
 from credframe.notes.note import Kind
 from credframe.notes.reading import Remark
-from credframe.report.audit import Audit, Reading
+from credframe.report.audit import COLUMNS_BY_DEFAULT, Audit, Reading
 from credframe.results.display import only
 from credframe.results.keys import stored_segment
 from credframe.results.reading import KnownResult
@@ -169,8 +170,23 @@ class Review:
         for exhibit in self.exhibits:
             record = exhibit.result.record
             if record is not None and record.model is not None:
-                settings[exhibit.title] = {"use": record.model.rpartition(".")[2], **record.settings}
+                settings[exhibit.title] = {
+                    "use": record.model.rpartition(".")[2],
+                    **record.settings,
+                    **_defaults(record),
+                }
         return settings
+
+
+def _defaults(record: Record) -> dict[str, str]:
+    """The columns that a call took without naming them."""
+    named = list(record.settings.values())
+    taken = [
+        f"{role} is {column!r}"
+        for role, column in record.columns_read.items()
+        if role == column and column not in named
+    ]
+    return {COLUMNS_BY_DEFAULT: f"{', '.join(taken)}."} if taken else {}
 
 
 def setting_text(value: Any) -> str:

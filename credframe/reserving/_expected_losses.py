@@ -30,7 +30,7 @@ from credframe.stages.arguments import RowHandling
 
 VOLUME_AS_PRIOR = Note(Kind.JUDGEMENT, "With no loss_ratio=, the volume is taken as the prior ultimate.")
 UNLIKELY_LOSS_RATIO = Note(Kind.DOUBT, "loss_ratio= is {given}, but the losses are about {seen} of the volume.")
-LOSS_RATIO_IN_PERCENT = Note(Kind.DOUBT, "If it is a percentage, pass {share}.")
+LOSS_RATIO_IN_PERCENT = Note(Kind.DOUBT, "If it is a percentage, pass {share}.", is_sequel=True)
 
 _LOSS_RATIO = col("loss_ratio")
 _PRIOR_ULTIMATE = _LOSS_RATIO * VOLUME

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from credframe._figures import count_of
-from credframe.notes.reading import Remark, remarks_in
+from credframe.notes.reading import Remark, remarks_in, with_sequels_joined
 from credframe.results.reading import KnownResult
 
 
@@ -13,7 +13,7 @@ def remarks_on(result: KnownResult) -> list[Remark]:
     """Each distinct note, after the segments or the number of rows that it is about."""
     remarks: dict[str, Remark] = {}
     for text, place in _notes_and_places(result):
-        for remark in remarks_in(text):
+        for remark in with_sequels_joined(remarks_in(text)):
             placed = Remark(place + remark.text, remark.note)
             remarks[placed.text] = placed
     return list(remarks.values())

@@ -1,32 +1,70 @@
 """The note on the rows that `invalid="drop"` left out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from credframe.engines import Expr, Table, col
+from credframe._rules import not_finite
+from credframe.engines import Expr, Table, col, when
 from credframe.notes.note import Kind, Note
-from credframe.notes.phrases import joined, plural, shown
+from credframe.notes.phrases import amount, joined, plural, shown
+from credframe.stages.diagnosis import VALID
 
 DROPPED = Note(Kind.LEFT_OUT, "{count} invalid {rows_were} dropped.")
 DROPPED_WITHOUT_KEY = Note(Kind.LEFT_OUT, "{count} {rows} with a missing key {were} dropped from the whole table.")
+DROPPED_LOSSES = Note(Kind.LEFT_OUT, "That leaves out losses of {losses}.", is_sequel=True)
+DROPPED_WEIGHT_AND_LOSSES = Note(
+    Kind.LEFT_OUT, "That leaves out a weight of {weight} and losses of {losses}.", is_sequel=True
+)
+INVALID_AMOUNTS = ("invalid_weight", "invalid_loss")
+
+
+def invalid_amounts(read: Collection[str]) -> dict[str, Expr]:
+    """What an invalid row holds, as far as that is a number. `read` are our names of the table's columns."""
+    weight = when(~not_finite("weight") & (col("weight") > 0)).then("weight")
+    amounts = {}
+    if "weight" in read:
+        amounts["invalid_weight"] = weight
+    if "loss" in read:
+        amounts["invalid_loss"] = when(~not_finite("loss")).then("loss")
+    elif "ratio" in read:
+        ratio = when(~not_finite("ratio")).then("ratio")
+        amounts["invalid_loss"] = ratio * weight if "weight" in read else ratio
+    return {name: when(~VALID).then(amount) for name, amount in amounts.items()}
+
+
+def sums_of_invalid(table: Table) -> dict[str, Expr]:
+    """The aggregates that carry a table's invalid amounts through a group-by."""
+    return {name: col(name).sum() for name in INVALID_AMOUNTS if name in table.columns}
 
 
 def with_dropped_note(result: Table, risks: Table, segment: Sequence[str], keyless: Expr) -> Table:
-    """Add to `note` how many rows were left out. `risks` has each risk's `invalid_rows`."""
+    """Add to `note` what was left out. `risks` has each risk's `invalid_rows` and invalid amounts."""
     invalid_rows = col("invalid_rows").sum()
-    notes = [
-        DROPPED.where(col("dropped") > 0, count=shown("dropped"), rows_were=plural("dropped", "row was", "rows were"))
-    ]
+    amounts = sums_of_invalid(risks)
+    rows_were = plural("dropped", "row was", "rows were")
+    notes = [DROPPED.where(col("dropped") > 0, count=shown("dropped"), rows_were=rows_were)]
+    notes += _amounts_note(col("dropped") > 0, amounts, prefix="")
     if segment:
         # A row without its key may belong to no segment of the result, so all of them say so.
-        in_segments = risks.where(~keyless).group("dropped_rows", segment, dropped=invalid_rows)
-        in_none = risks.where(keyless).group("keyless_rows", [], keyless=invalid_rows)
+        in_segments = risks.where(~keyless).group("dropped_rows", segment, dropped=invalid_rows, **amounts)
+        keyless_amounts = {f"keyless_{name}": total for name, total in amounts.items()}
+        in_none = risks.where(keyless).group("keyless_rows", [], keyless=invalid_rows, **keyless_amounts)
         counts = in_segments.join(in_none, [])
-        notes.append(_keyless_note())
+        notes += [_keyless_note(), *_amounts_note(col("keyless") > 0, amounts, prefix="keyless_")]
     else:
-        counts = risks.group("dropped_rows", [], dropped=invalid_rows)
+        counts = risks.group("dropped_rows", [], dropped=invalid_rows, **amounts)
     dropped_notes = counts.select("dropped_notes", *segment, dropped_note=joined(*notes))
     noted = result.join(dropped_notes, segment, how="left")
     return noted.derive("noted", note=joined(col("note"), col("dropped_note")))
+
+
+def _amounts_note(any_dropped: Expr, amounts: Collection[str], prefix: str) -> list[Expr]:
+    weight = amount(f"{prefix}invalid_weight")
+    losses = amount(f"{prefix}invalid_loss")
+    if set(amounts) == set(INVALID_AMOUNTS):
+        return [DROPPED_WEIGHT_AND_LOSSES.where(any_dropped, weight=weight, losses=losses)]
+    if "invalid_loss" in amounts:
+        return [DROPPED_LOSSES.where(any_dropped, losses=losses)]
+    return []
 
 
 def _keyless_note() -> Expr:

@@ -13,6 +13,7 @@ from credframe.engines import Expr, Source, Table, col, lit, open_source, when
 from credframe.notes.phrases import message_if
 from credframe.stages.arguments import AS_GIVEN, Basis, ExperienceColumns, RowHandling, segment_key
 from credframe.stages.diagnosis import VALID
+from credframe.stages.dropped import sums_of_invalid
 from credframe.stages.excess import EXCESS_SUMS, cut_large_losses, excess_rules
 from credframe.stages.intake import Intake
 
@@ -217,7 +218,7 @@ def pool(rows: Table, place: Sequence[str], measures: Mapping[str, str], totals:
     `measures` maps each column to the weight that averages it. The `totals` add up.
     """
     weights = list(dict.fromkeys(measures.values()))
-    sums = {"invalid": col("fault").count(), "row_count": count_if("observed")}
+    sums = {"invalid": col("fault").count(), "row_count": count_if("observed"), **sums_of_invalid(rows)}
     sums |= {f"{name}_sum": (col(name) * col(weight)).sum() for name, weight in measures.items()}
     sums |= {f"{name}_sum": col(name).sum() for name in (*weights, *totals)}
 

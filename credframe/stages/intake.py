@@ -19,7 +19,7 @@ from credframe.results.delivery import recorded
 from credframe.stages.arguments import AS_GIVEN, Basis, RowHandling
 from credframe.stages.column_checks import ARGUMENT_OF_ROLE, check_columns, check_keys_differ, check_result_names
 from credframe.stages.diagnosis import VALID, Diagnosis, place_in_words
-from credframe.stages.dropped import with_dropped_note
+from credframe.stages.dropped import invalid_amounts, sums_of_invalid, with_dropped_note
 from credframe.stages.inspection import stop_if_inspecting
 
 EMPTY = "Too little data: no row has a positive weight, as the table is empty."
@@ -88,7 +88,9 @@ class Intake:
             source.must_run(self.model.eager.what, self.model.eager.alternative)
 
     def _checked_rows(self, source: Source) -> Table:
-        return source.read(self.names, self.numbers).derive("checked_rows", **self.filled_blanks, fault=self._fault())
+        rows = source.read(self.names, self.numbers)
+        dropped = invalid_amounts(self.names) if self.drops else {}
+        return rows.derive("checked_rows", **self.filled_blanks, fault=self._fault(), **dropped)
 
     def rows_from(self, table: Any) -> Table:
         """As `rows`, from a copy of the user's table."""
@@ -157,7 +159,7 @@ class Intake:
             aggregates = {**aggregates, "observations": counted_rows.sum()}
         else:
             invalid = col("invalid") if is_pooled else ~VALID
-            aggregates = {"invalid_rows": invalid.sum(), **aggregates}
+            aggregates = {"invalid_rows": invalid.sum(), **sums_of_invalid(rows), **aggregates}
         audit = Audit(
             rows=self.rows if is_pooled else rows,
             diagnose=self._diagnose,
@@ -247,7 +249,9 @@ class Intake:
             return table
         if isinstance(table, PolarsTable) and not isinstance(risks, PolarsTable):
             # The model finished in memory, so the counts have to follow it there.
-            risks = PolarsTable(risks.select("invalid_counts", *self.keys, "invalid_rows").collect())
+            risks = PolarsTable(
+                risks.select("invalid_counts", *self.keys, "invalid_rows", *sums_of_invalid(risks)).collect()
+            )
         return with_dropped_note(table, risks, self.segment, self.keyless())
 
 

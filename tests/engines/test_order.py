@@ -88,7 +88,7 @@ def test_a_row_without_a_key_is_dropped_once():
         pl.concat([rows, rows.head(1).with_columns(risk=None)], how="vertical_relaxed"), invalid="drop"
     )
     close(fit["premium"], expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"])
-    assert fit["note"][0] == "1 invalid row was dropped."
+    assert fit["note"][0] == f"1 invalid row was dropped. That leaves out a weight of 7861 and losses of {1738 * 7861}."
 
 
 def test_a_false_sorted_flag_is_not_believed():

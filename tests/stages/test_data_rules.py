@@ -50,7 +50,9 @@ def test_the_public_schema_refuses_the_same_rows(row):
 def test_dropped_rows_are_counted(engine):
     result = engine(buhlmann_straub, plus(*(row for row, _ in FAULTS)), loss="paid", invalid="drop", **NAMES)
     same(result.drop("note"), buhlmann_straub(CLEAN, loss="paid", **NAMES).drop("note"))
-    assert result["note"].to_list() == ["10 invalid rows were dropped."] * 3
+    assert (
+        result["note"].to_list() == ["10 invalid rows were dropped. That leaves out a weight of 5 and losses of 7."] * 3
+    )
 
 
 @on(PARITY)
@@ -177,4 +179,4 @@ def test_two_integer_keys_keep_their_signs_and_their_extremes(dtype):
         buhlmann(keyless, risk=["a", "b"])
     dropped = buhlmann(keyless, risk=["a", "b"], invalid="drop")
     assert dropped.drop("note").select("a", "b", "individual").equals(result.select("a", "b", "individual"))
-    assert dropped["note"][0] == "1 invalid row was dropped."
+    assert dropped["note"][0] == "1 invalid row was dropped. That leaves out losses of 1."
