@@ -118,7 +118,7 @@ def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
 
 def _taken_by_default(step: Step, rows: JobTable) -> dict[str, str]:
     """{column: the argument that the step left to its default}"""
-    arguments = needs_of(step).arguments(rows.types)
+    arguments = needs_of(step).arguments(rows.record.columns)
     return {column: argument for column, argument in arguments.items() if argument not in step.arguments}
 
 
