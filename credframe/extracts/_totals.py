@@ -33,6 +33,8 @@ _ROUNDING_TOLERANCE = 1e-4
 """A total may differ from the sum of its rows by this share of it, since the file may have rounded both."""
 _TOLERANCE_OF_A_MEAN = 0.01
 """A ratio is often printed to only two or three digits."""
+_VALUES_BEYOND_CHANCE = 20
+"""One row that is the sum of so many different values is a total, whatever stands in its other cells."""
 
 
 def find_totals(rows: pl.LazyFrame, labels: Sequence[str], keys: Sequence[str]) -> pl.DataFrame:
@@ -117,6 +119,8 @@ def _add_up(found: FoundTotals, times: int) -> bool:
     sums = [name for name in filled if stated[name].sum() and _agree(stated[name], actual[name] * times)]
     if not sums or not found.amounts:
         return bool(sums)
+    if stated.height == 1 and any(actual[name].n_unique() >= _VALUES_BEYOND_CHANCE for name in sums):
+        return True
     for name in filled:
         if _agree(stated[name], actual[name] * times):
             continue
