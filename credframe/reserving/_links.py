@@ -48,7 +48,8 @@ def step_sums(triangle: Triangle, ratios: Mapping[str, CellRatio], **further_sum
         ratio_sums |= moments.sums(weight, col(f"{name}_seen"))
         ratio_moments |= moments.finish()
 
-    cells = triangle.grid.derive("judged_cells", counts=judgement.cell_counts(), **cell_columns)
+    grid = judgement.with_exclusions(triangle.grid)
+    cells = grid.derive("judged_cells", counts=judgement.cell_counts(), **cell_columns)
     is_paired = col("counts") & ~INCREMENT.is_null()
     steps = cells.group(
         "link_sums",
@@ -56,14 +57,13 @@ def step_sums(triangle: Triangle, ratios: Mapping[str, CellRatio], **further_sum
         pairs=when(PAST).then(INCREMENT).count(),
         sum_before=when(is_paired).then(TO_DATE_BEFORE).sum(),
         sum_after=when(is_paired).then(TO_DATE).sum(),
-        step_from=when(LAG_BEFORE >= 0).then(clock.lag_label(LAG_BEFORE)).max(),
+        step_from=when(LAG_BEFORE >= 0).then(clock.lag_label(LAG_BEFORE).cast(int)).max(),
         step_to=clock.lag_label(LAG).max(),
         lag_before=LAG_BEFORE.max(),
-        **judgement.exclusion_counts(),
         **further_sums,
         **ratio_sums,
     )
-    return judgement.checked(steps.where(~LAG.is_null())).derive("step_moments", **ratio_moments)
+    return judgement.with_selections(steps.where(~LAG.is_null())).derive("step_moments", **ratio_moments)
 
 
 def running_product(name: str, factor: Expr, partition: Sequence[str], *, later: bool) -> dict[str, Expr]:

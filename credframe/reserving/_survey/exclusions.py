@@ -1,0 +1,127 @@
+"""The cells that `exclude=` names, as small tables that are joined with the grid."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import polars as pl
+
+from credframe._arguments import whole_number
+from credframe._errors import CredframeError
+from credframe.algebra.formulas import any_of
+from credframe.calendars import periods as calendar
+from credframe.engines import ROWS, Expr, Table, col, native, when
+from credframe.notes.phrases import shown, text
+from credframe.reserving._survey.arguments import Exclusions
+from credframe.reserving._survey.columns import LAG_BEFORE, ORIGIN_VALUE, PAST
+from credframe.reserving._survey.reading import TriangleRows
+
+
+class ExcludedSteps:
+    """The steps that are left out of the link ratios, each named by the cell at which it starts."""
+
+    def __init__(self, triangle: TriangleRows, exclude: Exclusions) -> None:
+        if exclude is None:
+            exclude = []
+        if not isinstance(exclude, list | tuple):
+            raise CredframeError(f"exclude= takes a list of (origin, development) pairs, not {exclude!r}.")
+        self._triangle = triangle
+        cells = [_cell_values(triangle, cell) for cell in exclude]
+        self.in_words = list(dict.fromkeys(_in_words(triangle, cell) for cell in cells))
+
+        rows_by_flag: dict[str, list[dict[str, Any]]] = {}
+        for cell in cells:
+            names_a_triangle = any(key in cell for key in triangle.segment)
+            flag = "excluded_here" if names_a_triangle else "excluded_everywhere"
+            rows_by_flag.setdefault(flag, []).append(_row_to_join(triangle, cell))
+        self._tables = {flag: _distinct_cells(rows, flag) for flag, rows in rows_by_flag.items()}
+
+    def marked(self, grid: Table) -> Table:
+        """The grid with what `is_excluded` reads. An exclusion that names no known step is refused."""
+        if not self._tables:
+            return grid
+        grid = grid.derive("step_starts", **self._places()).shared()
+        marked = grid
+        for flag, frame in self._tables.items():
+            cells = grid.adopt("exclusions", frame)
+            keys = [name for name in frame.columns if name != flag]
+            marked = marked.join(cells, keys, flag, how="left").checked_by(_check(grid, cells, keys, flag))
+        return marked
+
+    def is_excluded(self) -> Expr:
+        """On the `marked` grid: whether the step that ends in this cell is left out."""
+        return any_of(~col(flag).is_null() for flag in self._tables)
+
+    def _places(self) -> dict[str, Expr]:
+        """Where the step that ends in each cell starts, in the terms of `_row_to_join`."""
+        clock = self._triangle.clock
+        start = clock.end_of(LAG_BEFORE) if clock.has_valuation_dates else clock.development(LAG_BEFORE)
+        keys = {f"{key}_text": shown(key) for key in self._triangle.segment}
+        return keys | {"step_origin": ORIGIN_VALUE.cast(int), "step_start": when(LAG_BEFORE >= 0).then(start).cast(int)}
+
+
+def _check(grid: Table, cells: Table, keys: list[str], flag: str) -> Table:
+    """An exclusion that names no step would pass for one that was applied."""
+    known_steps = grid.where(PAST).group("known_steps", keys, found=ROWS)
+    example = when(col("found").is_null()).then(flag).min()
+    unknown = cells.join(known_steps, keys, how="left").group("unknown_exclusions", [], example=example)
+    message = text(
+        "exclude= names ", col("example"), ", and no known step starts there. Name the earlier cell of the two."
+    )
+    return unknown.guard(message)
+
+
+def _distinct_cells(rows: list[dict[str, Any]], flag: str) -> pl.DataFrame:
+    """One row a cell, with its description in the column `flag`. A cell that is named twice must not be joined twice."""
+    cells = pl.DataFrame(rows)
+    keys = [name for name in cells.columns if name != "in_words"]
+    return cells.unique(keys, keep="first", maintain_order=True).rename({"in_words": flag})
+
+
+def _cell_values(triangle: TriangleRows, cell: Any) -> dict[str, Any]:
+    """{our name of a column: the cell's value in it}. A cell may begin with the keys of one triangle."""
+    for columns in (["origin", "period"], [*triangle.keys, "period"]):
+        if isinstance(cell, list | tuple) and len(cell) == len(columns):
+            return dict(zip(columns, cell, strict=True))
+    forms = "(origin, development)"
+    if triangle.segment:
+        keys = ", ".join(triangle.names[key] for key in triangle.segment)
+        forms += f", or as ({keys}, origin, development)"
+    raise CredframeError(f"exclude= takes each cell as {forms}, not {cell!r}.")
+
+
+def _in_words(triangle: TriangleRows, cell: Mapping[str, Any]) -> str:
+    return ", ".join(f"{triangle.names[key]} = {value}" for key, value in cell.items())
+
+
+def _row_to_join(triangle: TriangleRows, cell: Mapping[str, Any]) -> dict[str, Any]:
+    clock = triangle.clock
+    row: dict[str, Any] = {f"{key}_text": str(cell[key]) for key in triangle.segment if key in cell}
+    if clock.has_dated_origins:
+        row["step_origin"] = _month_of(str(cell["origin"]), calendar.month_index)
+    else:
+        row["step_origin"] = time_number("exclude", cell["origin"])
+    if clock.has_valuation_dates:
+        row["step_start"] = _month_of(str(cell["period"]), calendar.last_month_index)
+    else:
+        row["step_start"] = time_number("exclude", cell["period"])
+    row["in_words"] = _in_words(triangle, cell)
+    return row
+
+
+def time_number(argument: str, value: Any) -> int:
+    """An origin or a development that is a whole number. The keys of a job file's table are text."""
+    if isinstance(value, str) and value.isdigit():
+        value = int(value)
+    return whole_number(argument, value, least=0)
+
+
+@lru_cache(10_000)
+def _month_of(time: str, month_index: Callable[[str, pl.DataType], Expr]) -> int:
+    """Read a time by the same rules as those of the table. Many cells share each time."""
+    without_time_of_day = time[:10]
+    written = pl.DataFrame({"time": [without_time_of_day]})
+    (rule,) = calendar.time_rules("time", "exclude", pl.String())
+    if written.select(native(rule.broken)).item():
+        raise CredframeError(f"exclude= takes times as the table has them, such as 2024Q1 or a date, not {time!r}.")
+    return int(written.select(native(month_index("time", pl.String()))).item())
