@@ -34,6 +34,10 @@ class CredframeError(ValueError):
         super().__init__(*map(_masked_if_text, parts))
 
 
+class UnknownArgumentError(CredframeError, TypeError):
+    """A call gives an argument that the function lacks. Python itself raises a TypeError for that."""
+
+
 class ColumnError(CredframeError):
     """A column is missing, has the wrong type, or has a name that the result needs."""
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import partial, wraps
+from importlib import import_module
 from inspect import signature
 from typing import Any, TypeVar, cast
 
 from credframe._arguments import keywords, tables_of
+from credframe._errors import UnknownArgumentError
 from credframe.declarations.columns import PRIOR_POWER, Column
 from credframe.declarations.docstrings import completed_docstring
 from credframe.declarations.exhibits import Chart, Check, Headline, Result
@@ -115,17 +118,36 @@ class Model:
         return cast(Function, self.function)
 
     def _noting_calls(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        argument_names = list(signature(function).parameters)
+        parameters = signature(function).parameters
+        argument_names = list(parameters)
+        takes_any_name = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
         tables = tables_of(function)
         full_name = self.full_name
 
         @wraps(function)
         def noting_call(*positional: Any, **named: Any) -> Any:
+            for name in named:
+                if name not in parameters and not takes_any_name:
+                    raise self._unknown_argument(name)
             result = function(*positional, **named)
             arguments = dict(zip(argument_names, positional, strict=False)) | named
             return note_call(result, full_name, arguments, tables)
 
         return noting_call
+
+    def _unknown_argument(self, argument: str) -> UnknownArgumentError:
+        """The error names the functions of the family that take the argument, or else one with a like name."""
+        sentences = [f"{self.name} takes no {argument}=."]
+        family = import_module(f"credframe.{self.family}")
+        public = {name: getattr(family, name) for name in family.__all__}
+        models = {name: function for name, function in public.items() if declaration_of(function)}
+        takers = [name for name, function in models.items() if argument in signature(function).parameters]
+        near_misses = get_close_matches(argument, signature(self.function).parameters, n=1)
+        if takers:
+            sentences.append(f"These take it: {', '.join(sorted(takers))}.")
+        if near_misses:
+            sentences.append(f"Did you mean {near_misses[0]}=?")
+        return UnknownArgumentError(" ".join(sentences))
 
     def _docstring(self) -> str:
         about = self._laziness()
