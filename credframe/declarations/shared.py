@@ -55,7 +55,10 @@ _RESERVES = _PREMIUMS | {
     "volume": Argument("The origin's premium or exposure, repeated on its rows.", "number"),
     "by": Argument("The column or columns that name a triangle, each of which is reserved on its own.", "text key"),
     "valuation": Argument("Use only what was known by the end of this year, quarter, month or date."),
-    "tail": Argument('The factor for development beyond the last lag, or "fitted" to extend the link ratios\' decay.'),
+    "tail": Argument(
+        'The factor for development beyond the last lag, or "fitted" to extend the link ratios\' decay. Where case '
+        'reserves are developed, "case" adds those that are still open at the last lag.'
+    ),
     "peer": Argument("The column or columns whose triangles are pooled within each `by` segment.", "text key"),
     "incurred": Argument("Paid plus case reserves, without bulk or IBNR, in the same form as `loss`.", "number"),
     "decay": Argument("The weight of an origin one year away, in an origin's expected loss ratio."),

@@ -16,7 +16,7 @@ from credframe.declarations.model import Eager, Model, model_of
 from credframe.engines import PolarsTable, Table, col, open_source, to_polars, when
 from credframe.notes.note import Kind, Note
 from credframe.reserving._chain_ladder import chain_ladder
-from credframe.reserving._compare import USUAL, Methods, projections
+from credframe.reserving._compare import USUAL, Methods, amounts_in_words, projections
 from credframe.reserving._expected_losses import cape_cod
 from credframe.reserving._projection import Projection
 from credframe.reserving._ranges import Errors
@@ -30,6 +30,9 @@ TRIANGLES_LEFT_OUT = Note(
     "{count:,} of the triangles are left out, as they have no volume or a method has no reserve for them.",
 )
 ERROR_ON_LOSSES = Note(Kind.FALLBACK, "With no volume, the error is a share of the losses known now.")
+SCORED_ON_UNLIKE_AMOUNTS = Note(
+    Kind.DOUBT, "Each method is scored on the amount that it develops, so the errors are not alike: {amounts}."
+)
 
 _MISS = pl.col("predicted") - pl.col("actual")
 _IS_COMPARED = pl.col("compared") > 0
@@ -104,9 +107,12 @@ def reserve_backtest(
     first, *_ = then.values()
     has_volume_column = source.types is not None and "volume" in source.types
     volume = arguments.get("volume", "volume" if has_volume_column else None)
-    now = _known_now(rows, first.triangle, volume)
+    by_amount = {projection.triangle.names["loss"]: projection.triangle for projection in then.values()}
+    now = {column: _known_now(rows, triangle, volume) for column, triangle in by_amount.items()}
 
-    origins = {name: _compared_origins(projection, now) for name, projection in then.items()}
+    origins = {}
+    for name, projection in then.items():
+        origins[name] = _compared_origins(projection, now[projection.triangle.names["loss"]])
     triangle_keys = ["triangle", *_common_keys(first.triangle.segment)]
     compared = _compared_triangles(origins, triangle_keys, valuation)
     usable = _reserved_by_every_method(compared, triangle_keys)
@@ -119,7 +125,7 @@ def reserve_backtest(
     left_out = (compared.height - usable.height) // len(then)
     table = pl.concat(scores).with_columns(
         rank=pl.col("error").round_sig_figs(9).rank("min").cast(pl.Int64),
-        note=pl.lit(_note(left_out, volume), pl.String),
+        note=pl.lit(_note(left_out, volume, amounts_in_words(then)), pl.String),
     )
 
     model = model_of(reserve_backtest)
@@ -165,7 +171,8 @@ def _known_now(rows: pl.LazyFrame, then: Triangle, volume: str | None) -> pl.Dat
 def _compared_origins(projection: Projection, now: pl.DataFrame) -> pl.DataFrame:
     """One row an origin, with sums over the cells that were future then and are known now."""
     keys = list(_common_keys(projection.triangle.keys))
-    cells = _collected(projection.cells(), projection.triangle.keys, "lag_number", "observed", "incremental")
+    dated_cells = projection.cells().where(~col("tail"))
+    cells = _collected(dated_cells, projection.triangle.keys, "lag_number", "observed", "incremental")
     cells = cells.join(now, on=[*keys, "lag_number"], how="left")
     was_future = ~pl.col("observed")
     can_compare = was_future & pl.col("actual").is_not_null()
@@ -228,10 +235,12 @@ def _share_covered(origins: Table, errors: Errors, keys: Sequence[str], level: f
     return share
 
 
-def _note(triangles_left_out: int, volume: str | None) -> str | None:
+def _note(triangles_left_out: int, volume: str | None, unlike_amounts: str | None) -> str | None:
     notes = []
     if triangles_left_out:
         notes.append(TRIANGLES_LEFT_OUT.text(count=triangles_left_out))
     if volume is None:
         notes.append(ERROR_ON_LOSSES.text())
+    if unlike_amounts is not None:
+        notes.append(SCORED_ON_UNLIKE_AMOUNTS.text(amounts=unlike_amounts))
     return " ".join(notes) if notes else None

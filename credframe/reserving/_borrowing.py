@@ -12,17 +12,25 @@ from credframe._arguments import number
 from credframe.algebra.formulas import divide, first_of
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.notes.note import Kind, Note
-from credframe.notes.phrases import joined
-from credframe.reserving._columns import DEVELOPED, INSURED, LATEST, LINK, TAIL
-from credframe.reserving._credible_links import credible_steps
+from credframe.notes.phrases import amount, joined
+from credframe.reserving._columns import DEVELOPED, INSURED, LATEST, LEFT_OPEN, LINK, REMAINING, TAIL
+from credframe.reserving._credible_links import credible_steps, no_peers_note
 from credframe.reserving._links import projected_starts, running_product
 from credframe.reserving._pattern import Pattern, by_origin
-from credframe.reserving._projection import Projection, Reason, no_volume, project_with_reasons
+from credframe.reserving._projection import NOTHING_PAID_YET, Projection, Reason, no_volume, project_with_reasons
 from credframe.reserving._ranges import Errors, RangeRequest, link_error_terms
 from credframe.reserving._survey.columns import LAG_BEFORE, PAST, START_MONTH, VOLUME, largest
 from credframe.reserving._survey.triangle import Triangle
 
 CASE_IGNORES_SELECTIONS = Note(Kind.JUDGEMENT, "Case development takes no account of the selected ratios.")
+OPEN_AT_LAST_LAG = Note(
+    Kind.DOUBT,
+    "This triangle leaves case reserves of {amount} open at the last lag, and its reserve does not cover them. "
+    'tail="case" adds them.',
+)
+
+_MATERIAL_SHARE = 0.02
+"""Of a triangle's reserve."""
 
 BY_LINKS = col("by_links")
 BY_CASE = col("by_case")
@@ -78,6 +86,7 @@ def _projected_cells(triangle: Triangle, steps: Table) -> Table:
         projections |= running_product("still_open", stays_open, triangle.keys, later=False)
         open_at_start = _LATEST_CASE_RESERVE.over(triangle.keys) * col("still_open")
         projections["case_payment"] = when(~PAST).then(open_at_start * col("settled_ratio"))
+        projections["open_at_end"] = open_at_start * stays_open
     cells = triangle.grid.join(steps, [*triangle.partition, "lag_number"], *of_step, how="left")
     return cells.derive("projections", **projections)
 
@@ -86,14 +95,17 @@ def _by_credible_chain_ladder(triangle: Triangle, cells: Table) -> Table:
     sums = {"to_ultimate": when("is_latest").then("later_links").max()}
     if triangle.has_incurred:
         sums |= {"case_reserve": _LATEST_CASE_RESERVE, "case_payments": col("case_payment").sum()}
+        sums["left_open"] = when(col("lag_after").is_null()).then("open_at_end").max()
     sums |= largest("pool_size", "start_month", "observations")
     origins = by_origin(triangle, cells, **sums, link_note=when(~PAST).then("link_note").min())
     # Absent increments are zeros, but absent running totals are no cells.
     is_empty = (col("periods") == 0) | ((col("observations") == 0) & triangle.cumulative)
     return origins.derive(
         "developed_shares",
+        whole=START_MONTH * 0,
         has_cells=~is_empty,
         developed=when(_HAS_CELLS).then(divide(lit(1.0), _TO_ULTIMATE)).otherwise(0.0),
+        awaits_losses=NOTHING_PAID_YET,
         by_links=when(_HAS_CELLS).then(LATEST * (_TO_ULTIMATE - 1)),
     )
 
@@ -106,7 +118,6 @@ def _by_credible_benktander(triangle: Triangle, origins: Table, decay: float) ->
     developed_volume = when(is_usable).then(DEVELOPED * VOLUME).fill_null(0.0)
     return origins.derive(
         "benktander",
-        whole=START_MONTH * 0,
         rising=_rising_weight(partition, decay),
         near_losses=_decayed_sum(losses, partition),
         near_volume=_decayed_sum(developed_volume, partition),
@@ -143,7 +154,7 @@ def _mixed(triangle: Triangle, origins: Table, mix: Mix) -> Table:
         only_one = first_of((_CASE_SHARE == 0, by_links), (_CASE_SHARE == 1, by_case))
         return only_one.fill_null(_CASE_SHARE * by_case + (1 - _CASE_SHARE) * by_links)
 
-    notes = [col("note"), when(LATEST != 0).then("link_note"), *mix.notes]
+    notes = [col("note"), when(LATEST != 0).then("link_note"), *mix.notes, no_peers_note()]
     case_development = {}
     if triangle.has_incurred:
         case_ultimate = (LATEST + col("case_payments")) * TAIL
@@ -153,16 +164,37 @@ def _mixed(triangle: Triangle, origins: Table, mix: Mix) -> Table:
     link_ultimate = _BENKTANDER_PRIOR if triangle.has_volume else LATEST + BY_LINKS
     link_credibility = DEVELOPED if triangle.has_volume else lit(1.0)
     share_in_tail = 1 - 1 / TAIL
+    remaining = mixed(BY_CASE, BY_LINKS)
+    tail_share = mixed((LATEST + BY_CASE) * share_in_tail, link_ultimate * share_in_tail)
+    doubt_of_tail = {}
+    if triangle.carries_case:
+        tail_share = LEFT_OPEN.fill_null(0.0)
+        remaining = remaining + tail_share
+    elif triangle.has_incurred:
+        doubt_of_tail = _open_at_last_lag(triangle)
     return origins.derive(
         "mixed_reserves",
         **case_development,
         case_share=mix.case_share,
         scale=lit(1.0),
-        remaining=mixed(BY_CASE, BY_LINKS),
-        tail_share=mixed((LATEST + BY_CASE) * share_in_tail, link_ultimate * share_in_tail),
+        remaining=remaining,
+        tail_share=tail_share,
         z=mixed(lit(1.0), link_credibility),
         note=joined(*notes),
+        **doubt_of_tail,
     )
+
+
+def _open_at_last_lag(triangle: Triangle) -> dict[str, Expr]:
+    """`open_note`, for a triangle whose tail falls well short of the case reserves that stay open."""
+    partition = triangle.partition
+    shortfall = col("triangle_open") - col("tail_share").sum().over(partition)
+    reserve = REMAINING.sum().over(partition)
+    is_material = (col("triangle_open") > 0) & (shortfall > reserve.abs() * _MATERIAL_SHARE)
+    return {
+        "triangle_open": LEFT_OPEN.sum().over(partition),
+        "open_note": OPEN_AT_LAST_LAG.where(is_material, amount=amount("triangle_open")),
+    }
 
 
 def _with_payments(triangle: Triangle, cells: Table, origins: Table) -> Table:

@@ -13,7 +13,7 @@ from credframe.reserving._columns import BY_ORIGIN, DEVELOPED, DEVELOPED_SHARE, 
 from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve
 from credframe.reserving._links import PAID_LINK, projected_starts, running_product, step_sums
 from credframe.reserving._pattern import Pattern, by_origin
-from credframe.reserving._projection import project
+from credframe.reserving._projection import NOTHING_PAID_YET, project
 from credframe.reserving._ranges import NO_RANGE_WANTED, Errors, RangeRequest, link_error_terms, mack_variances
 from credframe.reserving._survey.arguments import (
     DevelopmentUnit,
@@ -95,7 +95,7 @@ def chain_ladder(
     pattern = chain_ladder_pattern(triangle, RangeRequest(level, correlation))
     ultimate = divide(LATEST, DEVELOPED)
     # Every method reserves an origin's `scale` times its remaining share. Here the scale is the origin's own ultimate.
-    origins = pattern.origins.derive("chain_ladder", z=lit(1.0), scale=ultimate)
+    origins = pattern.origins.derive("chain_ladder", z=lit(1.0), scale=ultimate, awaits_losses=NOTHING_PAID_YET)
     reason = "no earlier origin had losses at this age, so there is no link ratio"
     return project(triangle, pattern, origins, if_no_scale=reason).deliver()
 

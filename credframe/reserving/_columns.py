@@ -58,4 +58,8 @@ DEVELOPED = col("developed")
 REMAINING = col("remaining")
 """The part that is still to come, with the tail."""
 RESERVE = col("reserve")
+LEFT_OPEN = col("left_open")
+"""The case reserves that are expected to be still open at the last lag."""
+AWAITS_LOSSES = col("awaits_losses")
+"""Whether it has no losses yet, though the link ratios say that many are still to come."""
 INSURED = VOLUME > 0

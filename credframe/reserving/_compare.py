@@ -11,14 +11,21 @@ from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart
 from credframe.declarations.model import Model, declaration_of, model_of
 from credframe.engines import Expr, PolarsTable, Table, col, open_source, when
+from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import joined, text
 from credframe.reserving._chain_ladder import chain_ladder
-from credframe.reserving._columns import LOSSES_SO_FAR, RESERVE
+from credframe.reserving._columns import LATEST, LOSSES_SO_FAR, RESERVE
 from credframe.reserving._exhibits import latest_diagonal
 from credframe.reserving._pooled import blend, credible_chain_ladder
 from credframe.reserving._projection import Projection
 from credframe.reserving._survey.triangle import Triangle, View
 from credframe.reserving._views import methods, project_with
+
+UNLIKE_AMOUNTS = Note(
+    Kind.JUDGEMENT,
+    "The methods develop unlike amounts: {amounts}. So they are compared by their ultimates, and each reserve is the "
+    "method's ultimate less the latest {column!r}.",
+)
 
 Methods = Sequence[Callable[..., Any]] | Mapping[str, Callable[..., Any]]
 USUAL = (chain_ladder, credible_chain_ladder, blend)
@@ -74,7 +81,8 @@ def _refuse_unused(arguments: Iterable[str], models: Iterable[Callable[..., Any]
 
 @Model(
     title="Reserves by method",
-    method="Each method reserves the same triangles. Where they differ most, judgement matters most.",
+    method="Each reserve is a method's ultimate, less the same losses so far. Where they differ most, judgement "
+    "matters most.",
     columns=[LOSSES_SO_FAR, Column("{}_reserve", "The reserve by {}.", rank=0)],
     charts=[Chart("Reserves by method", bars=["{}_reserve"], plot="methods")],
     amounts=latest_diagonal,
@@ -83,6 +91,8 @@ def compare(data: Frame, models: Methods = USUAL, **arguments: Any) -> Frame:
     """The reserves of several methods side by side, one row an origin.
 
     Each method gets those of the `arguments` that it takes, and one that does not pool reserves each peer alone.
+    Where they develop unlike amounts, such as paid and incurred, each reserve is the method's ultimate less the first
+    method's `latest`.
 
     Args:
         models: Reserving methods, in a list or by name. Give one its own arguments with `functools.partial`.
@@ -96,20 +106,47 @@ def compare(data: Frame, models: Methods = USUAL, **arguments: Any) -> Frame:
     by_method = projections(data, models, arguments)
     first, *_ = by_method.values()
     triangle = first.triangle
-    table = _side_by_side(list(by_method.values()), triangle.keys).derive("compared", note=_notes_by_method(by_method))
+    table = _side_by_side(list(by_method.values()), triangle.keys).derive("compared", **_comparison(by_method))
     # The methods read one source in turn, and the keys are delivered as the first of them named them.
     triangle.source.picked = triangle.names
     renamed = {f"reserve_{position}": f"{name}_reserve" for position, name in enumerate(by_method)}
     return triangle.deliver(table, renamed=renamed, model=model_of(compare))
 
 
+def amounts_in_words(by_method: Mapping[str, Projection]) -> str | None:
+    """Which column each method develops, or None if they all develop the same."""
+    columns = {name: projection.triangle.names["loss"] for name, projection in by_method.items()}
+    if len(set(columns.values())) == 1:
+        return None
+    return ", ".join(f"{column!r} for {name}" for name, column in columns.items())
+
+
+def _comparison(by_method: Mapping[str, Projection]) -> dict[str, Expr]:
+    """The note, and the reserves of those methods that start from another amount than the first does."""
+    note = _notes_by_method(by_method)
+    amounts = amounts_in_words(by_method)
+    if amounts is None:
+        return {"note": note}
+    first, *_ = by_method.values()
+    column = first.triangle.names["loss"]
+    restated = {}
+    for position, projection in enumerate(by_method.values()):
+        if projection.triangle.names["loss"] != column:
+            restated[f"reserve_{position}"] = col(f"ultimate_{position}") - LATEST
+    return restated | {"note": joined(UNLIKE_AMOUNTS.expression(amounts=amounts, column=column), note)}
+
+
 def _side_by_side(projected: Sequence[Projection], keys: Sequence[str]) -> Table:
-    """One row an origin, with `reserve_0`, `note_0`, `reserve_1` and so on."""
+    """One row an origin, with `reserve_0`, `ultimate_0`, `note_0`, `reserve_1` and so on."""
     tables = []
     for position, projection in enumerate(projected):
         # A method's own names for the keys depend on whether it pools.
         common_keys = {key: col(own) for key, own in zip(keys, projection.triangle.keys, strict=True)}
-        values = {f"reserve_{position}": RESERVE, f"note_{position}": col("note")}
+        values = {
+            f"reserve_{position}": RESERVE,
+            f"ultimate_{position}": col("ultimate"),
+            f"note_{position}": projection.note_without_range,
+        }
         tables.append(projection.origins.select("method_reserves", "latest", **common_keys, **values))
     if any(projection.triangle.runs for projection in projected):
         tables = [PolarsTable(table.collect()) for table in tables]

@@ -16,6 +16,7 @@ from credframe.reserving._tail import with_tail
 NO_PEER_HAS_LOSSES = Note(
     Kind.FALLBACK, "From {start} to {end}, no peer has losses to go by, so the link ratio is taken as 1."
 )
+NO_PEERS = Note(Kind.FALLBACK, "It has no peers, so its ratios are its own, and are not blended.")
 
 _CASE_RATIOS = {
     "settled": CellRatio(INCREMENT, col("outstanding_before")),
@@ -41,6 +42,11 @@ def credible_steps(triangle: Triangle) -> Table:
         step_noise=when(is_alone).then("step_noise").otherwise("paid_noise"),
         step_error=when(is_alone).then("step_error").otherwise("paid_error"),
     )
+
+
+def no_peers_note() -> Expr:
+    """On a table with `pool_size`: the note for a pool of one."""
+    return NO_PEERS.where(col("pool_size") == 1)
 
 
 def _credible_link_ratios(triangle: Triangle) -> Table:

@@ -10,10 +10,13 @@ from credframe.engines import col
 from credframe.notes.note import Kind, Note
 from credframe.notes.reading import remarks_in
 from credframe.results.premiums import variances_in_words
+from credframe.results.reading import KnownResult
 
 DEFAULT_LEVEL = 0.9
 """The level of a total's range, unless the user gives another."""
 LEAVES_OUT_ORIGINS = Note(Kind.LEFT_OUT, "This leaves out {origins} with no reserve.")
+
+_BASIS = "is normal, and leaves out any error in the tail."
 
 
 def _has_ranges_of_one_triangle(result: Result) -> bool:
@@ -36,7 +39,36 @@ def total_reserve(result: Result) -> Headline:
     figure = readable(float(reserves.sum()))
     if reserves.has_nulls():
         figure += f", which leaves out {reserves.null_count():,} of {len(reserves):,} origins that have no reserve"
-    return Headline("Total reserve", figure, priority=Priority.RESERVE, gives_way_to=Priority.RESERVE_WITH_RANGE)
+    sentences = _amount_in_words(result)
+    if result.has("lower"):
+        sentences.append(f"Each origin's {_name_of_range(result)} {_BASIS}")
+    detail = " ".join(sentences)
+    return Headline("Total reserve", figure, detail, Priority.RESERVE, gives_way_to=Priority.RESERVE_WITH_RANGE)
+
+
+def future_movements(result: Result) -> Headline | None:
+    """What is still to come in the amount that was developed, which need not be payments."""
+    column = _developed_column(result)
+    if column is None:
+        return None
+    figure = rounded(result.table["payment"].sum())
+    label = f"Still to come in column {column!r}"
+    return Headline(label, figure, priority=Priority.COUNT, gives_way_to=Priority.RESERVE_WITH_RANGE)
+
+
+def _developed_column(result: Result) -> str | None:
+    """The user's name for the amount. None if the record is lost, or if it is `loss`, which says nothing."""
+    if not isinstance(result, KnownResult) or result.record is None:
+        return None
+    column = result.record.columns_read.get("loss")
+    return None if column == "loss" else column
+
+
+def _amount_in_words(result: Result) -> list[str]:
+    column = _developed_column(result)
+    if column is None:
+        return []
+    return [f"It develops column {column!r}."]
 
 
 def total_with_range(result: Result) -> Headline:
@@ -44,6 +76,8 @@ def total_with_range(result: Result) -> Headline:
     table = result.table
     sentences = _several_totals_in_words(result) if table.height > 1 else _range_in_words(result)
     sentences.append(f"Losses so far are {rounded(table['latest'].sum())}.")
+    sentences += _amount_in_words(result)
+    sentences += _basis_of_totals(result)
     if _leaves_out_origins(result):
         sentences.append("Some origins have no reserve, and are left out.")
     figure = rounded(table["reserve"].sum())
@@ -66,9 +100,22 @@ def _range_in_words(result: Result) -> list[str]:
     low, high = result.table["lower", "upper"].row(0)
     if low is None:
         return []
+    return [f"The {_name_of_range(result)} is {rounded(low)} to {rounded(high)}."]
+
+
+def _basis_of_totals(result: Result) -> list[str]:
+    if not result.has("lower") or not result.table["lower"].count():
+        return []
+    if result.table.height == 1:
+        return [f"The range {_BASIS}"]
+    return [f"Each {_name_of_range(result)} {_BASIS}"]
+
+
+def _name_of_range(result: Result) -> str:
     level = _level_of_range(result)
-    name = "range" if level is None else f"{round(level * 100, 6):g}% range"
-    return [f"The {name} is {rounded(low)} to {rounded(high)}."]
+    if level is None:
+        return "range"
+    return f"{round(level * 100, 6):g}% range"
 
 
 def _level_of_range(result: Result) -> float | None:
@@ -77,9 +124,12 @@ def _level_of_range(result: Result) -> float | None:
         method = result.setting("model")
         own_arguments = method if isinstance(method, Mapping) else {}
         return float(result.setting("level", own_arguments.get("level", DEFAULT_LEVEL)))
-    if not result.has("standard_error"):
+    if not result.has("standard_error") or not result.has("upper"):
         return None
-    low, high, error = result.table["lower", "upper", "standard_error"].row(0)
+    ranges = result.table["lower", "upper", "standard_error"].drop_nulls()
+    if ranges.is_empty():
+        return None
+    low, high, error = ranges.sort("standard_error").row(-1)
     if not error:
         return None
     errors_either_side = (high - low) / 2 / error

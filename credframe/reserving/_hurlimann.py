@@ -11,7 +11,7 @@ from credframe.engines import Expr, col, lit, when
 from credframe.reserving._columns import DEVELOPED, LATEST, ON_VOLUME, REMAINING
 from credframe.reserving._exhibits import RESERVE_CHARTS, latest_diagonal, total_reserve, ultimate_check
 from credframe.reserving._loss_ratios import additive_pattern
-from credframe.reserving._projection import project
+from credframe.reserving._projection import NOTHING_PAID_YET, project
 from credframe.reserving._survey.arguments import DevelopmentUnit, Judgement, OriginUnit, Tail, Timing, TriangleColumns
 from credframe.reserving._survey.columns import VOLUME
 from credframe.reserving._survey.triangle import Triangle
@@ -77,7 +77,7 @@ def hurlimann(
         scale=_credible_volume(method),
     )
     # The pattern's `developed` is a loss ratio, and the result's is a share of the ultimate.
-    origins = origins.derive("shares", developed=_PAID_SHARE)
+    origins = origins.derive("shares", developed=_PAID_SHARE, awaits_losses=NOTHING_PAID_YET)
     reason = "the share that it should have developed by now is not positive"
     return project(triangle, pattern, origins, if_no_scale=reason).deliver()
 

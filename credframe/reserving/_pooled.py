@@ -44,7 +44,8 @@ _CASE = Column("case_reserve", "The latest incurred less paid.", optional=True)
 
 @Model(
     title="Credible chain ladder",
-    method="Each link ratio is a blend of the triangle's own and that of its peers.",
+    method="Where a triangle has peers, each link ratio is a blend of its own and theirs. With none, this is plain "
+    "chain ladder.",
     reference="Gisler and Wüthrich (2008)",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE],
     headline=total_reserve,
@@ -78,7 +79,7 @@ def credible_chain_ladder(
     level: float | None = None,
     correlation: float | None = None,
 ) -> Frame:
-    """Chain ladder, with each link ratio blended between the triangle's own and its peers'.
+    """Chain ladder, with each link ratio blended between the triangle's own and those of any peers.
 
     Args:
         incurred: Not used. It is taken so that one call serves all the pooled methods.
@@ -157,7 +158,8 @@ def credible_benktander(
 
 @Model(
     title="Case development",
-    method="At each step a credible share of the case reserves is paid, and a credible share stays open.",
+    method="At each step a credible share of the case reserves is paid, and a credible share stays open. "
+    "Without incurred losses there are no case reserves, and this is credible chain ladder.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, _CASE, *RANGE],
     headline=total_reserve,
     charts=RESERVE_CHARTS,
@@ -190,7 +192,7 @@ def case_development(
     level: float | None = None,
     correlation: float | None = None,
 ) -> Frame:
-    """Run off the case reserves, by ratios that are blended between the triangle's own and its peers'.
+    """Run off the case reserves, by ratios that are blended between the triangle's own and those of any peers.
 
     Args:
         volume: Not used. It is taken so that one call serves all the pooled methods.
@@ -208,13 +210,17 @@ def case_development(
     handling = RowHandling(duplicates, invalid)
     judgement = Judgement(tail, diagonals, exclude, selected)
     triangle = Triangle(case_development, data, columns, timing, handling, judgement)
-    mix = CASE_ONLY if triangle.has_incurred else LINKS_ONLY
+    mix = CASE_ONLY
+    if not triangle.has_incurred:
+        mix = replace(LINKS_ONLY, notes=[NO_INCURRED.expression(method="credible chain ladder")])
     return pooled_reserves(triangle, mix, decay, RangeRequest(level, correlation)).deliver()
 
 
 @Model(
     title="Blend of pooled methods",
-    method="Three quarters are case development, and one quarter credible Benktander.",
+    method="With incurred losses and at least three peers, three quarters are case development and one quarter "
+    "credible Benktander. Without them it is credible Benktander alone. Without a volume, credible chain ladder takes "
+    "Benktander's place. A note says where that is so.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, _CASE, *RANGE],
     headline=total_reserve,
     charts=RESERVE_CHARTS,
@@ -275,7 +281,7 @@ def _blended(triangle: Triangle) -> Mix:
     if not triangle.has_incurred:
         return replace(LINKS_ONLY, notes=[NO_INCURRED.expression(method=method)])
     has_few_peers = col("pool_size") < _FEWEST_PEERS
-    is_open = (col("future_cells") > 0) | (TAIL != 1)
+    is_open = (col("future_cells") > 0) | (TAIL != 1) | lit(triangle.carries_case)
     only_one = first_of((has_few_peers | BY_CASE.is_null(), lit(0.0)), (BY_LINKS.is_null(), lit(1.0)))
     note = first_of(
         (has_few_peers, FEW_PEERS.expression(fewest=_FEWEST_PEERS, method=method)),

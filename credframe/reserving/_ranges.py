@@ -5,17 +5,27 @@ from dataclasses import dataclass
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe.algebra.formulas import count_if, divide
+from credframe.algebra.formulas import count_if, divide, first_of
 from credframe.engines import Expr, Table, coalesce, col, lit, when
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import joined
-from credframe.reserving._columns import RESERVE
+from credframe.reserving._columns import AWAITS_LOSSES, LATEST, RESERVE
 from credframe.reserving._survey.columns import PAST
 from credframe.reserving._survey.triangle import Triangle
 from credframe.stages.intervals import normal_quantile
 
 NO_RANGE = Note(Kind.FALLBACK, "There is no range: too few cells show how losses vary.")
+NO_RANGE_FROM_ZERO = Note(
+    Kind.FALLBACK, "There is no range: it is in proportion to the losses so far, and there are none."
+)
+RANGE_BELOW_ZERO = Note(
+    Kind.DOUBT,
+    "The {percent:g}% range starts below 0. It is normal, and so as wide below the reserve as above it, which "
+    "losses seldom are.",
+)
 
+_ROUNDING = 1e-7
+"""A range that is narrower than this share of the losses so far is a point."""
 _NOISE = col("noise")
 _LEVER = col("lever")
 _STEP_MSE = col("step_mse")
@@ -101,21 +111,34 @@ class Errors:
 
 
 def with_range(reserves: Table, errors: Errors, keys: Sequence[str]) -> Table:
-    """Add the standard error and the range. `reserves` has `reserve`, `future_cells` and `note`, by the keys."""
+    """Add the standard error and the range.
+
+    `reserves` has `latest`, `reserve`, `future_cells`, `awaits_losses` and `note`, by the keys.
+    """
     standard_errors = errors.by(keys)
+    is_open = col("future_cells") > 0
+    # An error of 0 for want of any losses is no certainty.
+    starts_from_zero = (AWAITS_LOSSES | (is_open & (LATEST == 0) & (RESERVE != 0))).fill_null(False)
     settled = {}
     for name in standard_errors.columns:
         if name not in keys:
-            unless_run_off = when(col("future_cells") == 0).then(0.0).otherwise(name)
-            settled[name] = when(~RESERVE.is_null()).then(unless_run_off)
+            estimate = when(~starts_from_zero | (col(name) > 0)).then(name)
+            settled[name] = when(~RESERVE.is_null()).then(when(is_open).then(estimate).otherwise(0.0))
     error = col("standard_error")
     half_width = normal_quantile(errors.level) * error
+    why_no_range = when(starts_from_zero).then(NO_RANGE_FROM_ZERO.expression()).otherwise(NO_RANGE.expression())
+    is_below_zero = (half_width > RESERVE) & (half_width > LATEST.abs() * _ROUNDING)
+    range_note = first_of(
+        (error.is_null() & ~RESERVE.is_null(), why_no_range),
+        (is_below_zero, RANGE_BELOW_ZERO.expression(percent=errors.level * 100)),
+    )
     return reserves.join(standard_errors, keys, how="left" if keys else "inner").derive(
         "ranges",
         **settled,
         lower=RESERVE - half_width,
         upper=RESERVE + half_width,
-        note=joined(col("note"), NO_RANGE.where(error.is_null() & ~RESERVE.is_null())),
+        note_without_range=col("note"),
+        note=joined(col("note"), range_note),
     )
 
 

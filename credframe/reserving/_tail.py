@@ -12,6 +12,11 @@ from credframe.reserving._survey.triangle import Triangle
 
 NO_FITTED_TAIL = Note(Kind.FALLBACK, "The tail is taken as 1: the link ratios above 1 are too few, or do not fall.")
 LONG_FITTED_TAIL = Note(Kind.DOUBT, "The fitted tail is {tail}, which is a lot to rest on a fitted line.")
+UNUSABLE_FITTED_TAIL = Note(
+    Kind.DOUBT, "The link ratios fall too slowly to fit a tail: it comes to {tail}. Give tail= a factor of your own."
+)
+
+LONGEST_FITTED_TAIL = 3
 
 _STEPS_AHEAD = 100
 _SLOPE = col("decay_slope")
@@ -24,6 +29,7 @@ def with_tail(triangle: Triangle, steps: Table) -> Table:
     tails = _extended(triangle, _decay_lines(triangle, steps))
     note = first_of(
         (col("falling") == 0, NO_FITTED_TAIL.expression()),
+        (TAIL > LONGEST_FITTED_TAIL, UNUSABLE_FITTED_TAIL.expression(tail=figure("tail_factor"))),
         (TAIL > 1.25, LONG_FITTED_TAIL.expression(tail=figure("tail_factor"))),
     )
     return steps.join(tails.derive("fitted_tails", tail_note=note), triangle.partition, "tail_factor", "tail_note")

@@ -13,10 +13,12 @@ from credframe.declarations.model import Model, UsualModels, declaration_of, mod
 from credframe.engines import ROWS, Expr, Table, col, lit, when
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import counted, joined
-from credframe.reserving._columns import BY_ORIGIN, IS_STEP, LATEST, LINK, MACK, RANGE, RESERVE, TAIL
+from credframe.reserving._columns import AWAITS_LOSSES, BY_ORIGIN, IS_STEP, LATEST, LINK, MACK, RANGE, RESERVE, TAIL
+from credframe.reserving._credible_links import no_peers_note
 from credframe.reserving._exhibits import (
     DEFAULT_LEVEL,
     LEAVES_OUT_ORIGINS,
+    future_movements,
     latest_diagonal,
     total_with_range,
     ultimate_check,
@@ -113,7 +115,10 @@ def _completed(projection: Projection) -> Any:
 
 @Model(
     title="Future payments",
-    columns=[Column("payment", "What is expected to be paid in the period.")],
+    method="Each figure is the expected movement in the amount that was developed. It is a payment where that amount "
+    "is paid losses.",
+    columns=[Column("payment", "What is expected to be paid in the period, if `loss` is paid losses.")],
+    headline=future_movements,
     charts=[Chart("Future payments", bars=["payment"])],
     shown_by="payments",
 )
@@ -213,7 +218,7 @@ def _totals(projection: Projection) -> Any:
 
 def _total_sums(projection: Projection) -> Table:
     has_reserve = ~RESERVE.is_null()
-    note = when(has_reserve).then("note")
+    note = when(has_reserve).then(projection.note_without_range)
     without_range = ROWS * 0
     if projection.pattern.errors is not None:
         without_range = count_if(has_reserve & col("standard_error").is_null())
@@ -226,6 +231,7 @@ def _total_sums(projection: Projection) -> Table:
         unknown=count_if(RESERVE.is_null()),
         future_cells=when(has_reserve).then("future_cells").sum(),
         unranged=without_range,
+        awaits_losses=count_if(AWAITS_LOSSES & has_reserve) > 0,
         first_note=note.min(),
         last_note=note.max(),
         tail_factor=TAIL.max(),
@@ -280,6 +286,8 @@ def _links(projection: Projection) -> Any:
         raise CredframeError(f"{triangle.model.name} has no link ratios here: it works from incremental loss ratios.")
     notes = [lit(note) for note in triangle.judgement.notes]
     notes += [col("link_note"), col("tail_note"), NO_LINK_RATIO.where(LINK.is_null())]
+    if "pool_size" in steps.columns:
+        notes.append(no_peers_note())
     steps = steps.checked_by(triangle.segments).where(IS_STEP)
     table = steps.derive(
         "link_ratios",

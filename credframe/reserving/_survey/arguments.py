@@ -10,7 +10,7 @@ from credframe.calendars.valuation import Valuation
 
 DevelopmentUnit = Literal["auto", "periods", "days", "months", "quarters", "half_years", "years_of_age", "years"]
 OriginUnit = Literal["auto", "years", "half_years", "quarters", "months"]
-Tail = float | Literal["fitted"]
+Tail = float | Literal["fitted", "case"]
 Exclusions = Sequence[Sequence[Any]] | None
 Selections = Mapping[Any, float] | None
 

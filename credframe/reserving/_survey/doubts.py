@@ -87,11 +87,12 @@ def triangle_notes(triangle: TriangleRows) -> Iterator[Expr]:
 
 
 def _only_zeros_note(triangle: TriangleRows) -> Expr:
-    """One triangle among several may well have had no losses of late."""
+    """One triangle among several may well have had no losses of late, unless it was busy until then."""
     last_active = col("last_active")
     is_suspect = lit(True)
     if triangle.segment:
-        is_suspect = (KNOWN_UNTIL > col("natural_end")) | (_TABLE_ACTIVE < KNOWN_UNTIL)
+        was_busy = col("last_active_cells") >= 4
+        is_suspect = (KNOWN_UNTIL > col("natural_end")) | (_TABLE_ACTIVE < KNOWN_UNTIL) | was_busy
     return ONLY_ZEROS_SINCE.where((last_active < KNOWN_UNTIL) & is_suspect, last_active=month_in_words(last_active))
 
 

@@ -72,7 +72,7 @@ def _check(grid: Table, cells: Table, keys: list[str], flag: str) -> Table:
 
 
 def _distinct_cells(rows: list[dict[str, Any]], flag: str) -> pl.DataFrame:
-    """One row a cell, with its description in the column `flag`. A cell that is named twice must not be joined twice."""
+    """One row a cell, with its description in the column `flag`. A cell that is named twice is joined once."""
     cells = pl.DataFrame(rows)
     keys = [name for name in cells.columns if name != "in_words"]
     return cells.unique(keys, keep="first", maintain_order=True).rename({"in_words": flag})

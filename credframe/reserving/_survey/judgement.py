@@ -31,9 +31,21 @@ _MOST_LISTED = 20
 def given_tail(tail: Tail) -> float | None:
     """The tail factor, or None if it is to be fitted."""
     if isinstance(tail, str):
-        choice("tail", tail, ["fitted"])
-        return None
+        choice("tail", tail, ["fitted", "case"])
+        return None if tail == "fitted" else 1.0
     return number("tail", tail, above=0)
+
+
+def carries_case_reserves(triangle: TriangleRows, tail: Tail) -> bool:
+    """Whether the case reserves that are open at the last lag are to be the tail."""
+    if not isinstance(tail, str) or tail != "case":
+        return False
+    if not triangle.has_incurred:
+        raise CredframeError(
+            f'tail="case" carries the case reserves, and {triangle.model.name} develops none here. '
+            'Use blend or case_development with incurred=, or give tail= a factor or "fitted".'
+        )
+    return True
 
 
 def tail_notes(tail: float | None) -> list[str]:

@@ -123,6 +123,7 @@ def _edges(triangle: TriangleRows) -> dict[str, Expr]:
     return {
         "records_from": when(starts_late).then(first_diagonal),
         "cells_given": count_if(_LAG_END >= KNOWN_UNTIL).over(partition),
+        "last_active_cells": count_if(col("lag_active") == _LAST_ACTIVE).over(partition),
         "cells_due": count_if(_AGE <= oldest_age).over(partition),
         "previous_end": when(_LAG_END < KNOWN_UNTIL).then(_LAG_END).max().over(partition),
     }

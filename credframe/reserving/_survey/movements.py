@@ -4,6 +4,7 @@ from credframe.algebra.formulas import count_if
 from credframe.engines import ROWS, Expr, Table, col, lit, when
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import message_if, text
+from credframe.reserving._survey.case_reserves import incurred_sums
 from credframe.reserving._survey.columns import END_MONTH, KNOWN_UNTIL, LAG, PAID, PAST, largest
 from credframe.reserving._survey.reading import TriangleRows
 
@@ -11,6 +12,11 @@ _IF_INCREMENTS = "pass cumulative=False if the losses are increments."
 LOOK_LIKE_INCREMENTS = Note(Kind.DOUBT, f"Most rows fall steeply, as running totals seldom do: {_IF_INCREMENTS}")
 LOOK_LIKE_TOTALS = Note(
     Kind.DOUBT, "The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True."
+)
+FALL_TO_ZERO = Note(
+    Kind.DOUBT,
+    "Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one "
+    "before.",
 )
 
 _STEPS = col("steps_count")
@@ -21,6 +27,8 @@ def movements(triangle: TriangleRows, grid: Table) -> Table:
     """One row a triangle, with its counts of rises and falls and all that its notes need to know."""
     past = grid.where(PAST)
     counts = _movement_counts()
+    if triangle.has_incurred:
+        counts |= incurred_sums()
     # These are carried through, as an engine that pastes each CTE into its uses would repeat the clock for a join.
     facts = largest("known_until", "step", "origin_months", "stray_note", "segment_note")
     facts |= {name: count_if(name) > 0 for name in ("numbered", "opens_period")}
@@ -43,6 +51,8 @@ def _movement_counts() -> dict[str, Expr]:
         "rises_count": count_if(is_step & (PAID > before)),
         "falls_count": count_if(is_step & (PAID < before)),
         "drops_count": count_if(is_step & (PAID < before * 0.8)),
+        "latest_steps": count_if(is_step & col("is_latest")),
+        "latest_zeros": count_if(is_step & col("is_latest") & (PAID == 0)),
     }
 
 
@@ -58,9 +68,11 @@ def _faulty_cells(triangle: TriangleRows) -> dict[str, Expr]:
 
 
 def other_form_note(*, cumulative: bool) -> Expr:
-    """On `movements`: the note for figures that look like the other kind of triangle."""
+    """On `movements`: the note for figures that look like the other kind of triangle, or like padding."""
     if cumulative:
-        return LOOK_LIKE_INCREMENTS.where((_STEPS >= 3) & (_STEEP_FALLS * 2 >= _STEPS))
+        zeros = col("latest_zeros")
+        falls_to_zero = FALL_TO_ZERO.where((zeros >= 2) & (zeros * 2 > col("latest_steps")))
+        return LOOK_LIKE_INCREMENTS.where((_STEPS >= 3) & (_STEEP_FALLS * 2 >= _STEPS)).fill_null(falls_to_zero)
     seldom_fall = col("falls_count") * 10 <= _STEPS
     mostly_rise = col("rises_count") * 2 > _STEPS
     return LOOK_LIKE_TOTALS.where((_STEPS >= 3) & seldom_fall & mostly_rise)
