@@ -86,6 +86,10 @@ class Expr:
     def floor(self) -> Expr:
         return _node("floor", self)
 
+    def edges_reached(self, edges: Sequence[float]) -> Expr:
+        """How many of the edges, which are in rising order, are at most this float. It must not be null or NaN."""
+        return _node("edges_reached", self, edges=tuple(edges))
+
     def clip(self, least: Expr | float | None = None, most: Expr | float | None = None) -> Expr:
         clipped = self
         if least is not None:
@@ -164,6 +168,17 @@ class Expr:
 
     def trim(self) -> Expr:
         return _node("trim", self)
+
+    def trim_start(self, character: str) -> Expr:
+        """The text without any run of this character at its start."""
+        return _node("trim_start", self, character=character)
+
+    def lower(self) -> Expr:
+        return _node("lower", self)
+
+    def replace_text(self, old: str, new: str) -> Expr:
+        """The text with `new` wherever it has `old`."""
+        return _node("replace_text", self, old=old, new=new)
 
     def matches(self, pattern: str) -> Expr:
         """Whether a regular expression is found anywhere in the text."""

@@ -1,18 +1,29 @@
 """Bands of a number. A band's label says its ends, so that a stored rate table needs nothing else."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import polars as pl
+
 from credframe._arguments import number
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import total
+from credframe.calendars.periods import is_text
 from credframe.engines import Expr, col, when
 
 _NUMBER = r"(-?[0-9.]+(?:e[-+]?[0-9]+)?)"
 _LABEL = re.compile(rf"under {_NUMBER}|{_NUMBER} to under {_NUMBER}|{_NUMBER} and over")
+
+_WITH_POINT = "[0-9]{1,30}([.][0-9]{0,30})?|[.][0-9]{1,30}"
+_WITH_COMMA = "0,[0-9]{1,30}|[0-9]{1,30},([0-9]{1,2}|[0-9]{4,30})"  # 1,200 could be either of two numbers
+_WRITTEN_NUMBER = f"^[-+]?({_WITH_POINT}|{_WITH_COMMA})([eE][-+]?[0-9]{{1,2}})?$"
+
+_MOST_EDGES_COMPARED = 16
+"""So few are quickest compared one by one, in SQL that any engine runs. More are searched as one list."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +66,44 @@ class Bands:
         highest = f"{edges[-1]} and over"
         return [lowest, *middle, highest]
 
-    def position(self, column: str) -> Expr:
-        """The place of the row's band among `labels`, which is the number of starts that its value has reached."""
-        value = col(column).cast(float)
-        starts_reached = total(when(value >= start).then(1).otherwise(0) for start in self.starts)
+    def position(self, column: str, dtype: pl.DataType | None) -> Expr:
+        """The place of the row's band among `labels`. It is null for a blank, and for text that is no number."""
+        value = _number_in(col(column).cast(str)) if is_text(dtype) else col(column).cast(float)
         has_value = ~value.is_null() & ~value.is_nan()
-        return when(has_value).then(starts_reached.cast(int))
+        return when(has_value).then(self._starts_reached(value, dtype).cast(int))
+
+    def _starts_reached(self, value: Expr, dtype: pl.DataType | None) -> Expr:
+        """A 32-bit 0.7 is a little under 0.7, so it is compared with the 32-bit form of each start."""
+        narrow_starts = pl.Series(self.starts, dtype=pl.Float64).cast(pl.Float32).to_list()
+        if dtype == pl.Float32:
+            return _edges_reached(value, narrow_starts)
+        reached = _edges_reached(value, self.starts)
+        if dtype is not None and dtype != pl.Unknown:
+            return reached
+
+        # Where the type is not known, a value that is exactly the 32-bit form of a start is taken for that start.
+        pairs = zip(self.starts, narrow_starts, strict=True)
+        short_starts = [narrow for start, narrow in pairs if narrow < start and not _is_round(narrow)]
+        if not short_starts:
+            return reached
+        just_above = [math.nextafter(start, math.inf) for start in short_starts]
+        return reached + _edges_reached(value, short_starts) - _edges_reached(value, just_above)
+
+
+def _is_round(value: float) -> bool:
+    """Whether a wider column could well hold this very number, as it could 20,000,000 or 250,000.5."""
+    return value * 4 % 1 == 0
+
+
+def _edges_reached(value: Expr, edges: Sequence[float]) -> Expr:
+    if len(edges) > _MOST_EDGES_COMPARED:
+        return value.edges_reached(edges)
+    return total(when(value >= edge).then(1).otherwise(0) for edge in edges)
+
+
+def _number_in(text: Expr) -> Expr:
+    trimmed = text.trim()
+    return when(trimmed.matches(_WRITTEN_NUMBER)).then(trimmed).replace_text(",", ".").cast(float)
 
 
 def _edges_in(label: object) -> list[float]:

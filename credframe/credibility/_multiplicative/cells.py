@@ -73,7 +73,7 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     """One row a cell, sorted by `segment_id`, with its `exposure`, `amount` and `expected` in the user's own units."""
     rows = experience.observations
     if bands:
-        positions = {class_column(factor, bands): bands[factor].position(factor) for factor in bands}
+        positions = {class_column(factor, bands): bands[factor].position(factor, experience.type_of(factor)) for factor in bands}
         rows = rows.derive("banded_rows", **positions)
         experience.reduce_by([class_column(key, bands) for key in experience.keys])
 

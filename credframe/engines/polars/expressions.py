@@ -18,6 +18,16 @@ def _window(value: pl.Expr, *columns: pl.Expr, keys: int) -> pl.Expr:
     return value.over(partition or None, order_by=order or None)
 
 
+def _edges_reached(value: pl.Expr, edges: tuple[float, ...]) -> pl.Expr:
+    """A binary search. Polars' own expression for it would hold the whole column in memory, and not stream."""
+    sorted_edges = pl.Series(edges, dtype=pl.Float64)
+
+    def search(values: pl.Series) -> pl.Series:
+        return sorted_edges.search_sorted(values, side="right").cast(pl.Int64)
+
+    return value.map_batches(search, return_dtype=pl.Int64, is_elementwise=True)
+
+
 _TYPES = {None: None, int: pl.Int64, float: pl.Float64, str: pl.String, "int8": pl.Int8, "float32": pl.Float32}
 _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "col": lambda name: pl.col(name),
@@ -39,6 +49,10 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "day": lambda date: date.dt.day(),
     "days_since_1970": lambda date: date.dt.date().cast(pl.Int64),
     "trim": lambda text: text.str.strip_chars(),
+    "trim_start": lambda text, character: text.str.strip_chars_start(character),
+    "lower": lambda text: text.str.to_lowercase(),
+    "replace_text": lambda text, old, new: text.str.replace_all(old, new, literal=True),
+    "edges_reached": _edges_reached,
     "matches": lambda text, pattern: text.str.contains(pattern),
     "slice": lambda text, offset, length: text.str.slice(offset, length),
 }

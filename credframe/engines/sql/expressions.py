@@ -41,6 +41,7 @@ _FUNCTIONS: dict[str, type[exp.Func]] = {
     "mean": exp.Avg,
     "count": exp.Count,
     "trim": exp.Trim,
+    "lower": exp.Lower,
 }
 
 
@@ -68,6 +69,8 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
             return dialect.is_finite(*operands)
         case "matches":
             return dialect.matches(*operands)
+        case "edges_reached":
+            return dialect.edges_reached(operands[0], options["edges"])
         case "quantile":
             return dialect.quantile(operands[0], options["share"])
     raise NotImplementedError(f"No SQL for {operation}")
@@ -160,6 +163,14 @@ def _substring(text: exp.Expr, offset: int, length: int | None) -> exp.Expr:
     return exp.Substring(this=text, start=start, length=exp.Literal.number(length))
 
 
+def _trim_start(text: exp.Expr, character: str) -> exp.Expr:
+    return exp.Trim(this=text, expression=exp.Literal.string(character), position="LEADING")
+
+
+def _replace_text(text: exp.Expr, old: str, new: str) -> exp.Expr:
+    return function("REPLACE", text, exp.Literal.string(old), exp.Literal.string(new))
+
+
 _BUILDERS: dict[str, Callable[..., exp.Expr]] = {
     "rows": lambda: exp.Count(this=exp.Star()),
     "cov": lambda first, second: exp.CovarPop(this=first, expression=second),
@@ -183,5 +194,7 @@ _BUILDERS: dict[str, Callable[..., exp.Expr]] = {
     "day": partial(_date_part, "DAY"),
     "days_since_1970": _days_since_1970,
     "slice": _substring,
+    "trim_start": _trim_start,
+    "replace_text": _replace_text,
 }
 """The other operations that are the same in every dialect. Each takes the operands, and then the options by name."""

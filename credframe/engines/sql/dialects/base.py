@@ -116,6 +116,10 @@ class Dialect:
         """Whether a regular expression is found anywhere in the text."""
         return exp.RegexpLike(this=text, expression=pattern)
 
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        """How many of the rising edges are at most the value. They go into the query as one constant."""
+        return function("WIDTH_BUCKET", value, exp.var(f"ARRAY[{listed_floats(edges)}]"))
+
     # The plan of a query
 
     def distinct_periods(self, period_type: pl.DataType | None) -> exp.Expr:
@@ -190,6 +194,11 @@ class Dialect:
     def save_frame(self, cursor: Any, name: str, frame: pl.DataFrame, *, replace: bool) -> None:
         """Keep rows from memory under a name, which is SQL text."""
         raise NotImplementedError(f"Rows in memory cannot be loaded into {self.name}.")
+
+
+def listed_floats(numbers: Iterable[float]) -> str:
+    """The numbers between commas. Each has an exponent, without which most engines would read a decimal."""
+    return ", ".join(f"{number:.16e}" for number in numbers)
 
 
 def _is_only_a_name(table: exp.Table) -> bool:

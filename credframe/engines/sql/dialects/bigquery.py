@@ -1,6 +1,9 @@
 """Google BigQuery."""
 
-from credframe.engines.sql.dialects.base import Dialect
+from collections.abc import Sequence
+from sqlglot import exp
+from credframe.engines.sql.syntax import function
+from credframe.engines.sql.dialects.base import Dialect, listed_floats
 
 
 class BigQuery(Dialect):
@@ -12,3 +15,7 @@ class BigQuery(Dialect):
 
     def can_quote(self, name: str) -> bool:
         return "`" not in name and "\\" not in name
+
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        return function("RANGE_BUCKET", value, exp.var(f"[{listed_floats(edges)}]"))
+

@@ -9,7 +9,7 @@ import polars as pl
 from sqlglot import exp
 
 from credframe._errors import ExtractError
-from credframe.engines.sql.dialects.base import Dialect
+from credframe.engines.sql.dialects.base import Dialect, listed_floats
 from credframe.engines.sql.stages import Stage
 from credframe.engines.table import types_of
 
@@ -30,6 +30,13 @@ class DuckDB(Dialect):
             position = "TRY_CAST(period AS BIGINT) & 63"
         bit = f"CAST(observed AS UBIGINT) << CAST({position} AS UBIGINT)"
         return exp.var(f"COALESCE(BIT_COUNT(BIT_OR({bit})), 0)")
+
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        """A binary search, which tries steps of half the length each time. Beyond the list's end an edge is null."""
+        steps = [2**power for power in reversed(range(len(edges).bit_length()))]
+        next_edge = f"CAST('[{listed_floats(edges)}]' AS DOUBLE[])[edges_passed + edge_step]"
+        step_taken = f"CASE WHEN {next_edge} <= {value.sql(self.name)} THEN edge_step ELSE 0 END"
+        return exp.var(f"LIST_REDUCE({steps}, LAMBDA edges_passed, edge_step: edges_passed + {step_taken}, 0)")
 
     def forbids_storing(self, stage: Stage, uses: int) -> bool:
         return stage.row_level  # DuckDB needs telling even for a single use

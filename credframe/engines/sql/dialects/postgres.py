@@ -10,7 +10,7 @@ from sqlglot import exp
 from credframe._errors import ColumnError
 from credframe.engines.sql.column_types import sql_type
 from credframe.engines.sql.dialects import postgres_catalogue as catalogue
-from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect
+from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect, listed_floats
 from credframe.engines.sql.stages import LONGEST_MERGE, Stage
 
 _LONGEST_NAME = 63
@@ -49,6 +49,9 @@ class Postgres(Dialect):
         too_long = _first_too_long(names)
         if too_long is not None:
             raise ColumnError(f"PostgreSQL would cut the result's column {too_long!r} to 63 bytes. Use shorter names.")
+
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        return exp.var(f"WIDTH_BUCKET({value.sql(self.name)}, '{{{listed_floats(edges)}}}'::float8[])")
 
     def distinct_periods(self, period_type: pl.DataType | None) -> exp.Expr:
         # A distinct count makes the whole pass a serial sort, so each period sets a bit where it can.

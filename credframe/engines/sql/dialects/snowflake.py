@@ -1,5 +1,6 @@
 """Snowflake."""
 
+from collections.abc import Sequence
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import polars as pl
 from sqlglot import exp
 
-from credframe.engines.sql.dialects.base import Dialect
+from credframe.engines.sql.dialects.base import Dialect, listed_floats
 from credframe.engines.sql.syntax import binary, function
 
 _LOWER_CASE_NAME = re.compile(r"[a-z_][a-z0-9_$]*")
@@ -34,6 +35,10 @@ class Snowflake(Dialect):
         if self.folds_names and _LOWER_CASE_NAME.fullmatch(name):
             return super().identifier(name.upper())
         return super().identifier(name)
+
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        is_reached = f"band_edge -> band_edge::DOUBLE <= {value.sql(self.name)}"
+        return exp.var(f"ARRAY_SIZE(FILTER([{listed_floats(edges)}], {is_reached}))")
 
     def with_exact_names(self) -> Dialect:
         return Snowflake(folds_names=False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect
+from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect, listed_floats
 from credframe.engines.sql.syntax import binary, function
 
 _VARIABLE = "${"
@@ -21,6 +21,9 @@ class Spark(Dialect):
 
     def can_quote(self, name: str) -> bool:
         return _VARIABLE not in name
+
+    def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
+        return exp.var(f"SIZE(FILTER(ARRAY({listed_floats(edges)}), band_edge -> band_edge <= {value.sql(self.name)}))")
 
     def text(self, value: str) -> exp.Expr:
         if _VARIABLE not in value:
