@@ -16,6 +16,8 @@ from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
 from credframe.declarations.record import Amounts
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
+from credframe.keys.matching import widened
+from credframe.keys.spellings import spelt_like
 from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
 
@@ -218,8 +220,10 @@ def _match(
     for key in key_names:
         if claim_sums[key].dtype != exposure[key].dtype:
             common_type = _common_type(claim_sums[key], exposure[key])
-            claim_sums = claim_sums.cast({key: common_type})
-            exposure = exposure.cast({key: common_type})
+            claim_sums = claim_sums.with_columns(widened(claim_sums[key]).cast(common_type))
+            exposure = exposure.with_columns(widened(exposure[key]).cast(common_type))
+        claim_keys = spelt_like(claim_sums[key], exposure[key])
+        claim_sums = claim_sums.with_columns(claim_keys.cast(exposure[key].dtype))
     # Several dates may have become one year.
     claim_sums = claim_sums.group_by(key_names).sum()
 

@@ -17,6 +17,7 @@ from credframe.jobs.job import Step
 from credframe.jobs.keys import text_keys, typed_alike, with_whole_keys
 from credframe.jobs.needs import calls_of, needs_of
 from credframe.jobs.tables import JobTable, plain_record, sources_of
+from credframe.keys.look_alikes import warn_of_look_alikes
 from credframe.report.audit import COLUMNS_BY_DEFAULT
 from credframe.reserving._views import clock_line
 
@@ -36,6 +37,8 @@ def run_step(step: Step, tables: Mapping[str, JobTable], keys: Collection[str]) 
     if step.model is not None:
         frame = with_whole_keys(frame, _keys_we_made_text(step, record, tables, given, keys))
         frame = _in_order(frame, step.model, record)
+        if not step.model.keeps_rows:
+            warn_of_look_alikes(frame, record.keys)
         if step.model.ordered and any(table.unvouched for table in tables.values()):
             frame = _with_whole_keys_in_order(frame, record)
     return JobTable(frame, replace(record, sources=sources))

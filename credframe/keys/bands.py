@@ -68,9 +68,8 @@ class Bands:
 
     def position(self, column: str, dtype: pl.DataType | None) -> Expr:
         """The place of the row's band among `labels`. It is null for a blank, and for text that is no number."""
-        value = _number_in(col(column).cast(str)) if is_text(dtype) else col(column).cast(float)
-        has_value = ~value.is_null() & ~value.is_nan()
-        return when(has_value).then(self._starts_reached(value, dtype).cast(int))
+        starts_reached = self._starts_reached(_number_in(column, dtype), dtype)
+        return when(has_number(column, dtype)).then(starts_reached.cast(int))
 
     def _starts_reached(self, value: Expr, dtype: pl.DataType | None) -> Expr:
         """A 32-bit 0.7 is a little under 0.7, so it is compared with the 32-bit form of each start."""
@@ -90,6 +89,12 @@ class Bands:
         return reached + _edges_reached(value, short_starts) - _edges_reached(value, just_above)
 
 
+def has_number(column: str, dtype: pl.DataType | None) -> Expr:
+    """Whether the row has a number to put in a band. It is never null."""
+    value = _number_in(column, dtype)
+    return ~value.is_null() & ~value.is_nan()
+
+
 def _is_round(value: float) -> bool:
     """Whether a wider column could well hold this very number, as it could 20,000,000 or 250,000.5."""
     return value * 4 % 1 == 0
@@ -101,8 +106,10 @@ def _edges_reached(value: Expr, edges: Sequence[float]) -> Expr:
     return total(when(value >= edge).then(1).otherwise(0) for edge in edges)
 
 
-def _number_in(text: Expr) -> Expr:
-    trimmed = text.trim()
+def _number_in(column: str, dtype: pl.DataType | None) -> Expr:
+    if not is_text(dtype):
+        return col(column).cast(float)
+    trimmed = col(column).cast(str).trim()
     return when(trimmed.matches(_WRITTEN_NUMBER)).then(trimmed).replace_text(",", ".").cast(float)
 
 

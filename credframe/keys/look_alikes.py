@@ -1,8 +1,11 @@
 """Keys of one column that are probably one name, typed in two ways. Only keys that are already reduced are read."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
+import narwhals as nw
 import polars as pl
+from narwhals.dependencies import is_pandas_dataframe, is_pyarrow_table
 
 from credframe.calendars.periods import is_text
 from credframe.engines import col, native
@@ -19,17 +22,28 @@ LOOK_ALIKES = Note(
 )
 
 
-def warn_of_look_alikes(keys: Iterable[pl.Series]) -> None:
-    """Warn once for each of these columns that has keys which look alike."""
-    for column in keys:
-        if not is_text(column.dtype) or len(column) > MOST_KEYS_COMPARED:
-            continue
+def is_in_memory(result: Any) -> bool:
+    return isinstance(result, pl.DataFrame) or is_pandas_dataframe(result) or is_pyarrow_table(result)
+
+
+def warn_of_look_alikes(result: Any, keys: Sequence[str]) -> None:
+    """Warn once for each key in which two classes look alike. The result is in memory, in any library."""
+    for column in _text_keys(result, keys):
         doubles = _doubles(column.cast(pl.String).drop_nulls().unique())
         if doubles.is_empty():
             continue
         first, second = doubles["key"].head(2)
         difference = _difference(pl.Series([first, second]))
         LOOK_ALIKES.warn(column=column.name, first=first, second=second, difference=difference, count=doubles.height)
+
+
+def _text_keys(result: Any, keys: Sequence[str]) -> list[pl.Series]:
+    table = nw.from_native(result, eager_only=True)
+    if len(table) > MOST_KEYS_COMPARED:
+        return []
+    columns = [table.get_column(key) for key in keys]
+    texts = [column.to_polars() for column in columns if column.dtype in (nw.String, nw.Categorical, nw.Enum)]
+    return [column for column in texts if is_text(column.dtype)]
 
 
 def unicode_doubles(keys: pl.Series) -> pl.Series:

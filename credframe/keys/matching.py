@@ -5,6 +5,7 @@ import polars as pl
 from credframe._errors import ColumnError
 from credframe.calendars.periods import is_text
 from credframe.engines import Expr, col
+from credframe.keys.spellings import with_plain_wholes
 
 _NARROW_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.UInt8, pl.UInt16, pl.UInt32)
 _TYPES_THAT_SAY_NOTHING = (pl.Unknown, pl.Null, pl.Object)
@@ -34,7 +35,7 @@ def like_key(column: pl.Series, dtype: pl.DataType | None, name: str, table: str
         return column.cast(join_type)
 
     try:
-        converted = _converted(column, join_type)
+        converted = converted_key(column, join_type)
         changed_keys = _keys_that_changed(column, converted)
     except pl.exceptions.PolarsError:
         changed_keys = column.drop_nulls()
@@ -54,12 +55,24 @@ def _join_type(dtype: pl.DataType) -> pl.DataType:
     return dtype
 
 
-def _converted(keys: pl.Series, dtype: pl.DataType) -> pl.Series:
+def converted_key(keys: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """The keys in another type, however they are spelt. One that has no value of that type is null."""
+    if keys.dtype == pl.String and dtype.is_integer():
+        keys = with_plain_wholes(keys)
+    if keys.dtype == pl.Float32 and dtype == pl.Float64:
+        return widened(keys)
     if keys.dtype == pl.String and dtype == pl.Boolean:
         return keys.str.to_lowercase().replace_strict({"true": True, "false": False}, default=None)
     if keys.dtype == pl.String and dtype.is_temporal():
         return keys.str.to_datetime().cast(dtype)
     return keys.cast(dtype, strict=False)
+
+
+def widened(keys: pl.Series) -> pl.Series:
+    """32-bit floats as the 64-bit floats that they were typed as. A plain cast makes 0.7 into 0.699999988."""
+    if keys.dtype != pl.Float32:
+        return keys
+    return keys.cast(pl.String).cast(pl.Float64)
 
 
 def _keys_that_changed(keys: pl.Series, converted: pl.Series) -> pl.Series:
@@ -74,7 +87,7 @@ def _keys_that_changed(keys: pl.Series, converted: pl.Series) -> pl.Series:
         converted_back = converted.cast(keys.dtype)
         if not converted.dtype.is_float():
             is_changed |= converted_back != keys
-    else:
+    elif keys.dtype != pl.Boolean or converted.dtype != pl.String:
         # Keys of two unrelated kinds, such as dates and numbers, never mean the same.
         return keys.drop_nulls()
     return keys.filter(is_changed).drop_nulls()

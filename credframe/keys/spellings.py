@@ -4,8 +4,11 @@ A key is first matched as it was typed. Where no class matches so, a whole numbe
 accents match however they are spelt. Keys that differ in case, spaces or leading zeros stay apart.
 """
 
+from collections.abc import Sequence
+
 import polars as pl
 
+from credframe.calendars.periods import is_text
 from credframe.engines import Expr, Lookup, PolarsTable, Table, coalesce, col, native, when
 
 NOT_ASCII = r"[^\x00-\x7f]"
@@ -52,6 +55,11 @@ class Spellings:
         self._has_wholes = self._has_unusual_wholes or _has_plain_whole(classes)
         self._others = _other_spellings(unusual, classes)
 
+    @property
+    def has_one_spelling(self) -> bool:
+        """Whether each class can only be matched as it is typed."""
+        return self._others.is_empty() and not self._has_wholes
+
     def lookups(self, rows: Table, typed: Expr) -> list[Lookup]:
         """What `class_of` reads, in the engine of `rows`. Classes that are spelt in the usual way need none."""
         if self._others.is_empty():
@@ -87,16 +95,42 @@ class Spellings:
         return rows.select("classed_rows", *kept, **{into: self.class_of(typed)})
 
 
-def spelt_like(keys: pl.Series, classes: pl.Series) -> pl.Series:
-    """The keys in memory, each spelt as the class that it stands for. Any other stays as it is."""
-    if keys.dtype != pl.String or classes.dtype not in (pl.String, pl.Categorical, pl.Enum):
+def join_as_spelt(rows: Table, stage: str, small: pl.DataFrame, keys: Sequence[str], texts: Sequence[str]) -> Table:
+    """A left join that keeps the rows' own keys. Those in `texts` are text on both sides, and match in any spelling."""
+    kept = list(rows.columns)
+    on = []
+    for key in keys:
+        spellings = Spellings(key, small[key].cast(pl.String)) if key in texts else None
+        if spellings is None or spellings.has_one_spelling:
+            on.append(key)
+            continue
+        known = f"{key}_class"
+        rows = spellings.with_class(rows, known)
+        small = small.cast({key: pl.String}).rename({key: known})
+        on.append(known)
+    joined = rows.join(rows.adopt(stage, small), on, how="left")
+    if on == list(keys):
+        return joined
+    values = [name for name in small.columns if name not in on]
+    return joined.select(f"with_{stage}", *kept, *values)
+
+
+def spelt_like(keys: pl.Series, classes: pl.Series, *, merge: bool = True) -> pl.Series:
+    """The keys in memory, each spelt as the class that it stands for. Any other stays as it is.
+
+    Without `merge`, no key takes a spelling that another of them has already.
+    """
+    if not is_text(keys.dtype) or not is_text(classes.dtype):
         return keys
+    keys = keys.cast(pl.String)
     classes = classes.cast(pl.String)
     unmatched = keys.filter(~keys.is_in(classes.implode())).unique()
     if unmatched.is_empty():
         return keys
     found = Spellings("key", classes).with_class(PolarsTable(unmatched.to_frame("key")), "found").collect()
     found = found.filter(pl.col("found").is_in(classes.implode()))
+    if not merge:
+        found = found.filter(~pl.col("found").is_in(keys.implode()))
     return keys.replace(found["key"], found["found"])
 
 

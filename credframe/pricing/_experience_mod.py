@@ -9,12 +9,14 @@ from credframe._arguments import Columns, Frame, names, number
 from credframe._errors import DataError
 from credframe._figures import count_of
 from credframe._rules import Rule, not_finite
+from credframe.calendars.periods import is_text
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Chart, Headline, Priority, Result
 from credframe.declarations.model import Model
 from credframe.declarations.record import Amounts
 from credframe.engines import Table, col, open_source, when
 from credframe.keys.matching import join_key, like_key
+from credframe.keys.spellings import Spellings
 from credframe.notes.phrases import counted, text
 from credframe.results.delivery import recorded
 from credframe.results.premiums import weighted_mean
@@ -101,7 +103,7 @@ def experience_mod(
     risks = risks.with_columns(
         like_key(risks[key], source.type_of(name), name, "expected=", "the claims") for key, name in keys.items()
     )
-    actual = _actual_losses(rows, keys, split, limit)
+    actual = _actual_losses(rows, risks, keys, split, limit)
     rated = actual.adopt("expected_losses", risks)
     checked = _checked_claims(rows, actual, rated, keys)
 
@@ -126,13 +128,18 @@ def experience_mod(
     return recorded(result, rows.model, columns.values(), keys=list(keys.values()), columns_read={"loss": loss})
 
 
-def _actual_losses(claims: KeptRows, keys: Mapping[str, str], split: float, limit: float | None) -> Table:
-    """Each risk's `limited_loss`, and the `primary_loss` within it."""
+def _actual_losses(
+    claims: KeptRows, risks: pl.DataFrame, keys: Mapping[str, str], split: float, limit: float | None
+) -> Table:
+    """Each risk's `limited_loss`, and the `primary_loss` within it. Its keys are spelt as in `risks`."""
     limited = col("loss")
     if limit is not None:
         limited = limited.clip(most=number("limit", limit, least=split))
     join_keys = {key: join_key(key, claims.source.type_of(name)) for key, name in keys.items()}
     parts = claims.rows.select("split_claims", **join_keys, limited=limited, first_part=limited.clip(most=split))
+    for key, name in keys.items():
+        if is_text(claims.source.type_of(name)):
+            parts = Spellings(key, risks[key]).with_class(parts, key)
     return parts.group(
         "claim_sums", list(keys), primary_loss=col("first_part").sum(), limited_loss=col("limited").sum()
     )

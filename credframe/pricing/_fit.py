@@ -192,6 +192,14 @@ class Fitted:
         except pl.exceptions.InvalidOperationError:
             raise ColumnError(f"The columns {list(columns.values())} of {self.argument}= must hold numbers.") from None
 
+    def class_weights(self) -> pl.Series:
+        """The exposure of each row of a rate table. Where a table has lost it, its classes count alike."""
+        if self.has("weight"):
+            weights = self.values(weight="weight")["weight"].cast(pl.Float64, strict=False)
+            if not weights.has_nulls():
+                return weights
+        return pl.repeat(1.0, self._result.table.height, eager=True)
+
     def notes(self) -> pl.Series:
         if self.layout.note is None:
             return pl.repeat(None, self._result.table.height, dtype=pl.String, eager=True)

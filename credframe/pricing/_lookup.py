@@ -1,69 +1,70 @@
 """Joining a fit's rates to the policies, by keys whose types may differ."""
 
-from collections.abc import Callable, Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import polars as pl
-
-from credframe._errors import ColumnError
-from credframe.calendars.periods import is_text
-from credframe.engines import Lookup, Source, col
-from credframe.keys.bands import Bands
-from credframe.keys.matching import join_key, like_key
+from credframe.engines import Lookup, Source, col, when
+from credframe.keys.look_alikes import MOST_KEYS_COMPARED
+from credframe.keys.spellings import likeness
 from credframe.notes.note import Kind, Note
 from credframe.pricing._fit import Fitted
-from credframe.pricing._rates import Rates, RowNote
+from credframe.pricing._policy_keys import PolicyKey, TextKey
+from credframe.pricing._rates import Rates, RowNote, RowRemark
 from credframe.results.matching import spelling_of
 from credframe.stages.kept_rows import KeptRows
 
+LOOKS_LIKE = Note(
+    Kind.DOUBT,
+    "Column {column!r} has '{typed}' where the fit has '{known}', which differs only in case, spaces or leading zeros. "
+    "If they mean the same, spell them alike.",
+)
 OTHER_POINT = Note(
     Kind.DOUBT,
     "The premium is for the {regressor!r} that the fit was made for, not this row's. Choose that with at=.",
 )
 
 
-def look_up(
-    function: Callable[..., Any], source: Source, fit: Fitted, rates: Rates, numbers: Mapping[str, str]
-) -> KeptRows:
+def look_up(function: Callable[..., Any], source: Source, rates: Rates, numbers: Mapping[str, str]) -> KeptRows:
     """The policies, with each of the rates' tables as a lookup. `numbers` are further columns of theirs to read."""
-    available = source.column_names()
-    keys = {key: fit.column_of(key, available) for key in fit.names}
-    if available is not None:
-        _check_has_keys(list(keys.values()), available)
+    fit = rates.fit
+    keys = rates.policy_keys
     regressors = _regressors(fit, source, rates)
-    rows = KeptRows(function, source, keys | regressors | dict(numbers), [*regressors, *numbers])
+    columns = {name: key.column for name, key in keys.items()}
+    rows = KeptRows(function, source, columns | regressors | dict(numbers), [*regressors, *numbers])
+    for key in keys.values():
+        rows.lookups += key.lookups(rows.rows)
 
-    # Policies that hold the bands' labels, and not numbers, are matched like any other class.
-    bands = {key: each for key, each in fit.bands().items() if not is_text(source.type_of(keys[key]))}
-    on_policies = {key: join_key(key, source.type_of(name)) for key, name in keys.items()}
-    on_policies |= {key: each.position(key) for key, each in bands.items()}
-
+    text_keys = {name for name, key in keys.items() if isinstance(key, TextKey)}
     for on, table in rates.tables:
-        matched = table.with_columns(_like_policies(table[key], source, keys[key], bands.get(key)) for key in on)
-        if any(matched[key].dtype != fit.table[key].dtype for key in on):
+        matched = table.with_columns(keys[name].in_fit(table[name]) for name in on)
+        if any(matched[name].dtype != fit.table[name].dtype for name in on):
             matched = fit.distinct(matched, on)  # two keys may have become one
-        rows.lookups.append(Lookup(rows.rows.adopt("rates", matched), {key: on_policies[key] for key in on}))
+        lookup = Lookup(rows.rows.adopt("rates", matched), {name: keys[name].on_policies() for name in on})
+        rows.lookups.append(lookup)
+
+        # The first table that has a key has all of its classes.
+        for name in on:
+            if name in text_keys and matched.height <= MOST_KEYS_COMPARED:
+                rows.lookups.append(_look_alikes(lookup, keys[name], rates))
+        text_keys -= set(on)
     return rows
 
 
-def _check_has_keys(keys: Sequence[str], available: Sequence[str]) -> None:
-    for name in keys:
-        if name in available:
-            continue
-        near = get_close_matches(name, available)
-        if near:
-            remedy = f"If that is {near[0]!r}, rename it."
-        else:
-            remedy = f"They have: {', '.join(map(repr, available[:30]))}."
-        raise ColumnError(f"The fit is by {name!r}, and the policies have no such column. {remedy}")
+def _look_alikes(classes: Lookup, key: PolicyKey, rates: Rates) -> Lookup:
+    """For a row that `classes` has nothing for, a class that its key looks like, which its note then shows."""
+    first = f"{key.key}_first_alike"
+    last = f"{key.key}_last_alike"
+    alike = f"{key.key}_likeness"
+    named = col(key.key)
+    likenesses = classes.table.select("likenesses", key.key, **{alike: likeness(named)})
+    table = likenesses.group("look_alikes", [alike], **{first: named.min(), last: named.max()})
 
-
-def _like_policies(classes: pl.Series, source: Source, name: str, bands: Bands | None) -> pl.Series:
-    """A key of the fit, in the form in which the policies' column `name` is joined."""
-    if bands is not None:
-        return classes.replace_strict(bands.labels, range(len(bands.labels)), return_dtype=pl.Int64)
-    return like_key(classes, source.type_of(name), name, "the fit", "the policies")
+    is_unmatched = col(classes.values[0]).is_null()
+    typed = named.cast(str)
+    is_other_class = (col(first) != key.on_policies()) & (col(last) != key.on_policies())
+    remark = LOOKS_LIKE.expression(column=key.column, typed=typed, known=col(first))
+    rates.remarks.append(RowRemark(is_other_class, remark))
+    return Lookup(table, {alike: likeness(when(is_unmatched).then(typed))})
 
 
 def _regressors(fit: Fitted, source: Source, rates: Rates) -> dict[str, str]:

@@ -78,7 +78,8 @@ def price(
     """Price each row with a fit, applying its bands, prior and excess load.
 
     What the fit never saw falls back, with a `note`: to the collective, the nearest known parent, or a relativity
-    of 1. If the table has a `note` or an `expected_loss` already, the new ones are named like `premium_note`.
+    of 1. A blank or a word in a banded column gets the mean relativity of its bands.
+    If the table has a `note` or an `expected_loss` already, the new ones are named like `premium_note`.
 
     Args:
         policies: The rows to price, with the fit's key columns.
@@ -100,13 +101,13 @@ def price(
     fitted = Fitted(fit, by, model=model, to_match=source.column_names())
     into = _one_name("into", into)
     _check_prior(fitted, prior)
-    rates = rates_of(fitted)
+    rates = rates_of(fitted, source)
     numbers = {}
     if prior is not None:
         numbers["prior"] = _one_name("prior", prior)
     if weight is not None:
         numbers["weight"] = _one_name("weight", weight)
-    rows = look_up(price, source, fitted, rates, numbers)
+    rows = look_up(price, source, rates, numbers)
 
     added = _AddedColumns(source.column_names() or [], into)
     usable_prior = when(~not_finite("prior") & (col("prior") > 0)).then("prior")

@@ -8,15 +8,26 @@ from typing import NamedTuple
 import polars as pl
 
 from credframe._errors import ColumnError
-from credframe.algebra.formulas import first_of, total
-from credframe.engines import Expr, coalesce, col, lit, when
+from credframe.algebra.formulas import any_of, first_of, total
+from credframe.engines import Expr, Source, coalesce, col, lit, when
 from credframe.notes.note import Kind, Note
-from credframe.pricing._fit import Fitted
+from credframe.notes.phrases import joined
+from credframe.pricing._ceiling import ceilings
+from credframe.pricing._fit import Fitted, TariffTerm
+from credframe.pricing._policy_keys import BandedKey, PolicyKey, policy_keys
 
 UNSEEN_SEGMENT = Note(Kind.LEFT_OUT, "No premium: the fit never saw this {keys}.")
 UNSEEN_RISK = Note(Kind.FALLBACK, "The fit never saw this {keys}, so it {fallback}.")
 UNSEEN_CLASS = Note(Kind.FALLBACK, "The fit never saw this class of {term!r}, so it is priced as an average one.")
 UNSEEN_CLASSES = Note(Kind.FALLBACK, "The fit never saw several of these classes, so each is priced as an average one.")
+MISSING_FACTOR = Note(
+    Kind.FALLBACK, "Column {column!r} is missing or not a number, so the row gets the mean relativity of its bands."
+)
+BEYOND_EXPERIENCE = Note(
+    Kind.DOUBT,
+    "The premium lies far above all the experience: the fit probably never saw these classes together. "
+    "Do not charge it as it stands.",
+)
 NO_FALLBACK = Note(Kind.LEFT_OUT, "No premium: the fit has none for this row, and no {fallback} for it.")
 ONLY_RATIO = ""
 """The name of the ratio, in a fit that has just one."""
@@ -32,6 +43,11 @@ class RowNote(NamedTuple):
     text: str
 
 
+class RowRemark(NamedTuple):
+    condition: Expr
+    text: Expr
+
+
 class _Fallback(NamedTuple):
     """What a risk that the fit never saw may get in place of its own premium."""
 
@@ -41,10 +57,15 @@ class _Fallback(NamedTuple):
 
 @dataclass
 class Rates:
+    fit: Fitted
+    policy_keys: dict[str, PolicyKey]
     tables: list[RateTable] = field(default_factory=list)
     premiums: dict[str, Expr] = field(default_factory=dict)
     """By the ratio's name."""
     notes: list[RowNote] = field(default_factory=list)
+    """A row gets only the first of these that applies."""
+    remarks: list[RowRemark] = field(default_factory=list)
+    """Each of these that applies follows that note."""
     multipliers: dict[str, Expr] = field(default_factory=dict)
     """A tariff's, by term."""
 
@@ -60,12 +81,22 @@ class Rates:
 
     @property
     def note(self) -> Expr:
-        """The first of the notes that applies to a row."""
-        return first_of(*((note.condition, lit(note.text)) for note in self.notes))
+        """The first of the notes that applies to a row, and then its remarks."""
+        first = first_of(*((note.condition, lit(note.text)) for note in self.notes))
+        if not self.remarks:
+            return first
+        remarks = [when(remark.condition).then(remark.text) for remark in self.remarks]
+        has_remark = any_of(remark.condition for remark in self.remarks)
+        return when(has_remark).then(joined(first, *remarks)).otherwise(first)
 
 
-def rates_of(fit: Fitted) -> Rates:
-    rates = _tariff_rates(fit) if fit.is_tariff else _risk_rates(fit)
+def rates_of(fit: Fitted, policies: Source) -> Rates:
+    """The fit's rates for these policies, of which only the names and types are read."""
+    rates = Rates(fit, policy_keys(fit, policies))
+    if fit.is_tariff:
+        _add_tariff(fit, rates)
+    else:
+        _add_risks(fit, rates)
     if fit.segment:
         rates.add(fit, fit.table.select(*fit.segment, known_segment=1), fit.segment, "known_segment")
         unseen = UNSEEN_SEGMENT.text(keys=_in_words(fit, fit.segment))
@@ -77,44 +108,85 @@ def _in_words(fit: Fitted, keys: Sequence[str]) -> str:
     return " and ".join(repr(fit.names[key]) for key in keys)
 
 
-def _tariff_rates(fit: Fitted) -> Rates:
+def _add_tariff(fit: Fitted, rates: Rates) -> None:
     """The base, times a relativity for each term."""
     of_segment = {"base": "base"} | fit.present("excess_load")
     table = fit.numbers(relativity="relativity", **of_segment, **fit.present("unseen"))
     if table["relativity"].has_nulls() or table["base"].has_nulls():
         raise ColumnError(f"{fit.argument}= has a row with no relativity or no base. Fill it in.")
-    rates = Rates()
+    table = table.with_columns(weight=fit.class_weights(), term=fit.values(term="term")["term"])
     rates.add(fit, table, fit.segment, *of_segment)
     rates.multipliers["base"] = col("base")
 
     premium = col("base")
     unseen_classes = []
     for number, term in enumerate(fit.terms()):
-        relativity = f"relativity_{number}"
-        classes = table.filter(term.rows).rename({"relativity": relativity})
-        rates.add(fit, classes, [*fit.segment, *term.factors], relativity, copies=False)
-        if fit.has("unseen"):
-            rates.add(fit, classes.rename({"unseen": f"unseen_{number}"}), fit.segment, f"unseen_{number}")
-            multiplier = col(relativity).fill_null(col(f"unseen_{number}"))
-        else:
-            multiplier = col(relativity).fill_null(1.0)
+        multiplier, is_unseen = _multiplier(fit, rates, term, table.filter(term.rows), number)
         rates.multipliers[term.label] = multiplier
         premium = premium * multiplier
-        unseen_classes.append(RowNote(col(relativity).is_null(), UNSEEN_CLASS.text(term=term.label)))
+        unseen_classes.append(RowNote(is_unseen, UNSEEN_CLASS.text(term=term.label)))
+    unseen_count = total(when(note.condition).then(1).otherwise(0) for note in unseen_classes)
+    rates.notes += [RowNote(unseen_count > 1, UNSEEN_CLASSES.text()), *unseen_classes]
+    _remark_on_missing_factors(rates)
+    _remark_on_extremes(fit, rates, table, premium)
 
     if fit.is_flat:
         premium = premium + col("excess_load")
     elif fit.has("excess_load"):
         premium = premium * col("excess_load")
     rates.premiums[ONLY_RATIO] = premium
-    unseen_count = total(when(note.condition).then(1).otherwise(0) for note in unseen_classes)
-    rates.notes += [RowNote(unseen_count > 1, UNSEEN_CLASSES.text()), *unseen_classes]
-    return rates
 
 
-def _risk_rates(fit: Fitted) -> Rates:
+def _multiplier(fit: Fitted, rates: Rates, term: TariffTerm, classes: pl.DataFrame, number: int) -> tuple[Expr, Expr]:
+    """What a term multiplies a row's premium by, and whether the row is in a class that the fit never saw."""
+    own = f"relativity_{number}"
+    rates.add(fit, classes.rename({"relativity": own}), [*fit.segment, *term.factors], own, copies=False)
+    relativity = col(own)
+
+    keys = [rates.policy_keys[factor] for factor in term.factors]
+    banded = [key for key in keys if isinstance(key, BandedKey)]
+    if banded:
+        others = [key.key for key in keys if key not in banded]
+        mean = _mean_relativity(fit, rates, classes, [*fit.segment, *others], f"mean_relativity_{number}")
+        is_missing = any_of(key.is_missing() for key in banded)
+        relativity = relativity.fill_null(when(is_missing).then(mean))
+
+    if not fit.has("unseen"):
+        return relativity.fill_null(1.0), relativity.is_null()
+    unseen = f"unseen_{number}"
+    rates.add(fit, classes.rename({"unseen": unseen}), fit.segment, unseen)
+    return relativity.fill_null(col(unseen)), relativity.is_null()
+
+
+def _mean_relativity(fit: Fitted, rates: Rates, classes: pl.DataFrame, keys: Sequence[str], name: str) -> Expr:
+    """The mean by exposure, among the classes that share a row's values of `keys`."""
+    weight = pl.col("weight")
+    weighted_mean = (weight * pl.col("relativity")).sum() / weight.sum()
+    mean = weighted_mean.fill_nan(pl.mean("relativity")).alias(name)
+    if not keys:
+        return lit(classes.select(mean).item())
+    rates.add(fit, classes.group_by(keys, maintain_order=True).agg(mean), keys, name, copies=False)
+    return col(name)
+
+
+def _remark_on_missing_factors(rates: Rates) -> None:
+    is_priced = ~col("base").is_null()
+    for key in rates.policy_keys.values():
+        if isinstance(key, BandedKey):
+            rates.remarks.append(RowRemark(key.is_missing() & is_priced, MISSING_FACTOR.expression(column=key.column)))
+
+
+def _remark_on_extremes(fit: Fitted, rates: Rates, classes: pl.DataFrame, premium: Expr) -> None:
+    """Nearly every tariff has no row that could lie so far out, and then no row is tested."""
+    table = ceilings(classes, fit.segment)
+    if table.is_empty():
+        return
+    rates.add(fit, table.rename({"ceiling": "highest_product"}), fit.segment, "highest_product", copies=False)
+    rates.remarks.append(RowRemark(premium > col("base") * col("highest_product"), BEYOND_EXPERIENCE.expression()))
+
+
+def _add_risks(fit: Fitted, rates: Rates) -> None:
     """A risk's own premium, or else that of the nearest thing above it."""
-    rates = Rates()
     points = [key for key in fit.unit if fit.is_point(key)]
     risk = [key for key in fit.unit if key not in points]
     for number, ratio in enumerate(fit.ratios or [ONLY_RATIO]):
@@ -138,7 +210,6 @@ def _risk_rates(fit: Fitted) -> Rates:
             rates.notes.append(RowNote(falls_back, note))
         lacking = "complement of its own" if fit.has("complement") else "collective"
         rates.notes.append(RowNote(premium.is_null(), NO_FALLBACK.text(fallback=lacking)))
-    return rates
 
 
 def _premiums_and_collective(fit: Fitted, ratio: str) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """Structure parameters that are given, as numbers or as an earlier result, in place of estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,11 +10,12 @@ from credframe._arguments import Collective, WithinVariance, choice, number
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.engines import Expr, Table, col, lit
+from credframe.keys.spellings import join_as_spelt
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import figure, message_if
 from credframe.stages.intake import Intake
 from credframe.stages.reuse import WEIGHTED, check_reuse
-from credframe.stages.side_tables import read_stored
+from credframe.stages.side_tables import read_stored, text_segments
 
 NOT_COUNTS = Note(
     Kind.DOUBT,
@@ -54,6 +55,8 @@ class GivenParameters:
     """Whether the within variance is to be the mean."""
     period_weight: float | None = None
     """The stored result's mean weight of a period, if this call has no weights to vouch for it."""
+    text_keys: Sequence[str] = ()
+    """The segment's keys that are text, which `stored` may spell in another way."""
 
     @classmethod
     def of(
@@ -95,7 +98,8 @@ class GivenParameters:
         if intake.basis.complement is not None:
             wanted.pop("stored_collective", None)
         stored = read_stored(intake, structure, wanted)
-        return GivenParameters({}, stored, period_weight=check_reuse(intake, structure, "structure"))
+        period_weight = check_reuse(intake, structure, "structure")
+        return GivenParameters({}, stored, period_weight=period_weight, text_keys=text_segments(intake))
 
     def attach(self, segments: Table) -> Table:
         """Bring in the stored parameters, and as `doubt_note` whatever the portfolio's sums say against the given."""
@@ -105,7 +109,7 @@ class GivenParameters:
         if self.stored is None:
             return segments
         keys = [name for name in self.stored.columns if name.startswith("segment")]
-        segments = segments.join(segments.adopt("stored_structure", self.stored), keys, how="left")
+        segments = join_as_spelt(segments, "stored_structure", self.stored, keys, self.text_keys)
         if not has_sums:
             return segments
         if self.period_weight:

@@ -15,6 +15,7 @@ from credframe.declarations.columns import PRIOR_POWER, Column
 from credframe.declarations.model import Model, model_of
 from credframe.declarations.record import Amounts
 from credframe.engines import Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, open_source, when
+from credframe.keys.look_alikes import is_in_memory, warn_of_look_alikes
 from credframe.results.delivery import recorded
 from credframe.stages.arguments import AS_GIVEN, Basis, RowHandling
 from credframe.stages.column_checks import ARGUMENT_OF_ROLE, check_columns, check_keys_differ, check_result_names
@@ -74,6 +75,7 @@ class Intake:
         self.if_empty: str | None = EMPTY
         """The error for a lone portfolio without rows, unless it may have none."""
         self._reduced: Table | None = None
+        self._in_memory: pl.DataFrame | None = None
 
         self.runs = eager or self.model.is_always_eager
         """Whether the data is read at the call."""
@@ -172,7 +174,8 @@ class Intake:
         )
         reduced = rows.reduce(stage, self.keys, audit, **aggregates)
         if self.runs and keep:
-            reduced = PolarsTable(reduced.collect())
+            self._in_memory = reduced.collect()
+            reduced = PolarsTable(self._in_memory)
         self._reduced = reduced
         if self.drops:
             return reduced.where(~self.keyless())
@@ -219,6 +222,7 @@ class Intake:
         public = self._public_names(table, model, keys, renamed or {}, late or {})
         check_result_names(public.values())
         result: Frame = self.source.deliver(self._with_dropped_note(table), public, keys)
+        self._warn_of_look_alikes(result, [public[key] for key in keys])
         return recorded(
             result,
             model,
@@ -229,6 +233,14 @@ class Intake:
             bands=bands,
             amounts=amounts,
         )
+
+    def _warn_of_look_alikes(self, result: Any, keys: Sequence[str]) -> None:
+        """A lazy result is left unread, but a call that ran has its reduced rows at hand."""
+        if is_in_memory(result):
+            warn_of_look_alikes(result, keys)
+        elif self._in_memory is not None:
+            names = {key: self.names[key] for key in self.keys if key in self.names}
+            warn_of_look_alikes(self._in_memory.select(list(names)).rename(names), list(names.values()))
 
     def _public_names(
         self, table: Table, model: Model, keys: Sequence[str], renamed: Mapping[str, str], late: Mapping[str, str]

@@ -6,11 +6,12 @@ from typing import Any
 from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.keys.spellings import join_as_spelt
 from credframe.notes.phrases import message_if
 from credframe.results.identity import identify
 from credframe.stages.excess import EXCESS_SUMS
 from credframe.stages.experience import Experience
-from credframe.stages.side_tables import read_stored
+from credframe.stages.side_tables import read_stored, text_segments
 
 _NOTHING_TO_LOAD = (
     'The capped premiums add up to nothing, so the excess has nothing to be in proportion to. Use spread="flat".'
@@ -48,7 +49,7 @@ def excess_load(experience: Experience, sums: Table, structure: Any) -> Table:
     if structure is not None and _has_load(structure, is_flat=is_flat):
         stored = read_stored(experience, structure, {"stored_load": "excess_load"})
         keys = [key for key in experience.segment if key in stored.columns]
-        sums = sums.join(sums.adopt("stored_loads", stored), keys, how="left")
+        sums = join_as_spelt(sums, "stored_loads", stored, keys, text_segments(experience))
         load = col("stored_load").fill_null(load)
 
     loads = sums.derive("excess_loads", excess_load=load)

@@ -6,7 +6,10 @@ from typing import Any
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError
+from credframe.calendars.periods import is_text
 from credframe.engines import ROWS, open_source
+from credframe.keys.matching import converted_key
+from credframe.keys.spellings import spelt_like
 from credframe.results.matching import spelling_of
 from credframe.stages.intake import Intake
 
@@ -67,6 +70,16 @@ def read_keyed(
     return with_key_types(intake, frame, argument)
 
 
+def text_segments(intake: Intake) -> list[str]:
+    """The segment's keys that the input is known to hold as text."""
+    return [key for key in intake.segment if is_text(intake.type_of(key))]
+
+
+def spelt_as_in(table: pl.DataFrame, reduced: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """A small table, with its keys spelt as the reduced input spells them."""
+    return table.with_columns(spelt_like(table[key], reduced[key], merge=False) for key in keys if key in table.columns)
+
+
 def _keys_in(intake: Intake, keys: Sequence[str], available: Sequence[str]) -> dict[str, str]:
     """{our name: the table's spelling} for those of the keys that it has."""
     spellings = {key: spelling_of(intake.names[key], available) for key in keys}
@@ -93,9 +106,12 @@ def _as_type(key: pl.Series, dtype: pl.DataType, name: str, argument: str) -> pl
     )
     if key.dtype.is_float() and dtype.is_integer() and (key != key.floor()).any():
         raise misfit
+    if isinstance(dtype, pl.Enum):
+        key = spelt_like(key, dtype.categories, merge=False)
     try:
-        if key.dtype == pl.String and dtype.is_temporal():
-            key = key.str.to_datetime()
-        return key.cast(dtype)
+        converted = converted_key(key, dtype)
     except pl.exceptions.PolarsError:
         raise misfit from None
+    if converted.null_count() > key.null_count():
+        raise misfit
+    return converted

@@ -51,10 +51,11 @@ def test_a_tariff_keeps_every_row_on_every_engine(engine):
         rates = TARIFF.filter(line=line)
         return rates["base"][0] * math.prod(rates.filter(**each)["relativity"].item() for each in classes)
 
+    ages = TARIFF.filter(line=2, term="age")
     wanted = [
         by_hand(1, {"zone": 1}, {"age": "under 25"}),
         by_hand(1, {"zone": 1}, {"age": "50 and over"}),
-        by_hand(2, {"zone": 2}),
+        by_hand(2, {"zone": 2}) * np.average(ages["relativity"], weights=ages["weight"]),
         by_hand(1, {"age": "25 to under 50"}),
     ]
     close(priced["expected_loss"][:4], np.array(wanted) * [1, 2, 3, 4])

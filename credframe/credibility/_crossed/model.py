@@ -31,7 +31,7 @@ from credframe.notes.phrases import joined
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
 from credframe.stages.experience import RATIO, Experience
 from credframe.stages.given import GivenParameters, Parameter
-from credframe.stages.side_tables import read_keyed
+from credframe.stages.side_tables import read_keyed, spelt_as_in
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -144,6 +144,7 @@ def _cells(experience: Experience, at: Any) -> pl.DataFrame:
 def _wanted_cells(experience: Experience, at: Any, cells: pl.DataFrame) -> pl.DataFrame:
     """The keys of the cells in `at`. Without the segment's columns, the same cells are priced in every segment."""
     wanted = read_keyed(experience, at, "at", required=experience.unit)
+    wanted = spelt_as_in(wanted, cells, experience.keys)
     wanted = wanted.cast({key: cells.schema[key] for key in wanted.columns}).unique()
     named_keys = [key for key in experience.segment if key in wanted.columns]
     if named_keys == experience.segment:

@@ -12,6 +12,8 @@ from credframe._figures import readable
 from credframe.credibility._multiplicative.segments import Floats, Segments
 from credframe.engines import Table, col, when
 from credframe.keys.bands import Bands
+from credframe.keys.look_alikes import unicode_doubles
+from credframe.keys.spellings import Spellings
 from credframe.stages.experience import RATIO, WEIGHT, Experience
 from credframe.stages.intake import EMPTY
 
@@ -73,11 +75,13 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     """One row a cell, sorted by `segment_id`, with its `exposure`, `amount` and `expected` in the user's own units."""
     rows = experience.observations
     if bands:
-        positions = {class_column(factor, bands): bands[factor].position(factor, experience.type_of(factor)) for factor in bands}
+        positions = {}
+        for factor, factor_bands in bands.items():
+            positions[class_column(factor, bands)] = factor_bands.position(factor, experience.type_of(factor))
         rows = rows.derive("banded_rows", **positions)
         experience.reduce_by([class_column(key, bands) for key in experience.keys])
 
-    cells = _without_rounding_error(_cell_sums(experience, rows)).collect()
+    cells = _cells_in_one_unicode_form(experience, rows)
     if cells.is_empty():
         raise DataError(EMPTY)
     _refuse_negative_cells(experience, cells, bands)
@@ -88,6 +92,18 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     if not segment:
         return cells.with_columns(segment_id=0)
     return cells.sort(segment).with_columns(segment_id=pl.struct(segment).rle_id())
+
+
+def _cells_in_one_unicode_form(experience: Experience, rows: Table) -> pl.DataFrame:
+    """The rows are added up a second time only if the first shows a name in two Unicode forms."""
+    cells = _without_rounding_error(_cell_sums(experience, rows)).collect()
+    doubles = {key: unicode_doubles(cells[key]) for key in experience.keys}
+    if all(names.is_empty() for names in doubles.values()):
+        return cells
+    for key, names in doubles.items():
+        if not names.is_empty():
+            rows = Spellings(key, names).with_class(rows, key)
+    return _without_rounding_error(_cell_sums(experience, rows)).collect()
 
 
 def _cell_sums(experience: Experience, rows: Table) -> Table:

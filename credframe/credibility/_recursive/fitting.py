@@ -67,7 +67,7 @@ def _resumed(
 ) -> tuple[pl.DataFrame, GivenParameters]:
     """The old and the new risks together, and the earlier result's parameters."""
     check_reuse(experience, previous, "previous")
-    earlier = read_previous(experience, previous, [*motion.parameters, *motion.carried], given.values)
+    earlier = read_previous(experience, risks, previous, [*motion.parameters, *motion.carried], given.values)
     old_risks = earlier.risks.cast({key: risks.schema[key] for key in experience.keys})
     risks = risks.join(old_risks, on=experience.keys, how="full", coalesce=True)
     risks = risks.with_columns(pl.col("periods", "weight", r"^(weight|loss)_\d+$").fill_null(0))

@@ -9,7 +9,7 @@ from credframe._errors import ColumnError, CredframeError
 from credframe.calendars import periods as calendar
 from credframe.engines import native
 from credframe.stages.experience import Experience
-from credframe.stages.side_tables import read_keyed
+from credframe.stages.side_tables import read_keyed, spelt_as_in
 
 _STATE = {f"old_{name}": name for name in ("periods", "weight", "individual", "z", "premium", "mse")}
 
@@ -22,9 +22,12 @@ class Previous(NamedTuple):
 
 
 def read_previous(
-    experience: Experience, previous: Any, parameters: Sequence[str], given: Mapping[str, float]
+    experience: Experience, risks: pl.DataFrame, previous: Any, parameters: Sequence[str], given: Mapping[str, float]
 ) -> Previous:
-    """`given` are the numbers that the call gives beside it, which must agree with it."""
+    """Its keys are spelt as those of the new `risks` are.
+
+    `given` are the numbers that the call gives beside it, which must agree with it.
+    """
     dated = calendar.is_dated(experience.type_of("period"))
     stored = {f"stored_{name}": name for name in parameters}
     numbers = _STATE | stored
@@ -34,7 +37,7 @@ def read_previous(
         of_a_segment.append("old_months")
     values = numbers | {"old_next": "next_period"}
     rows = read_keyed(experience, previous, "previous", required=experience.keys, values=values)
-    rows = _typed(rows, list(numbers), dated=dated)
+    rows = _typed(spelt_as_in(rows, risks, experience.keys), list(numbers), dated=dated)
     if rows.select(experience.keys).is_duplicated().any():
         raise CredframeError("previous= has several rows for one risk. Pass the by= and risk= that made it.")
     segments = rows.select(of_a_segment).unique()

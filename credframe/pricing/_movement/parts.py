@@ -17,10 +17,10 @@ _MULTIPLIER = "multiplier of "
 
 
 def _looked_up(
-    function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame, rates: Rates, figures: Mapping[str, Expr]
+    function: Callable[..., Any], rows: pl.DataFrame, rates: Rates, figures: Mapping[str, Expr]
 ) -> pl.DataFrame:
     """For each row its `premium`, its `note` and these further figures."""
-    kept = look_up(function, open_source(rows.lazy()), fit, rates, {})
+    kept = look_up(function, open_source(rows.lazy()), rates, {})
     values = dict(figures) | {"premium": rates.premiums[ONLY_RATIO], "note": rates.note}
     # A name that holds all of the rows' own names cannot be one of them.
     unused_names = {name: f"{rows.columns} {name}" for name in values}
@@ -31,9 +31,9 @@ def _looked_up(
 
 def tariff_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
     """Each row's premium, with the base and the relativities that it is the product of."""
-    rates = rates_of(fit)
+    rates = rates_of(fit, open_source(rows.lazy()))
     multipliers = {_MULTIPLIER + label: multiplier for label, multiplier in rates.multipliers.items()}
-    return _looked_up(function, fit, rows, rates, multipliers)
+    return _looked_up(function, rows, rates, multipliers)
 
 
 def tariff_parts(old: pl.DataFrame, new: pl.DataFrame, *, with_prior: bool) -> dict[str, pl.Series]:
@@ -73,7 +73,7 @@ def _multiplier(figures: pl.DataFrame, name: str) -> pl.Expr:
 
 def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
     """Each row's premium, and before any load that premium as z `own` + (1 - z) `collective`."""
-    rates = rates_of(fit)
+    rates = rates_of(fit, open_source(rows.lazy()))
     of_risk = {
         "z": "z",
         "own": "robust_individual" if fit.has("robust_individual") else "individual",
@@ -85,7 +85,7 @@ def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame)
     rates.add(fit, table, list(fit.names), *of_risk)
     if of_segment:
         rates.add(fit, table, fit.segment, *of_segment)
-    found = _looked_up(function, fit, rows, rates, {name: col(name) for name in of_risk | of_segment})
+    found = _looked_up(function, rows, rates, {name: col(name) for name in of_risk | of_segment})
 
     z = pl.col("z").fill_null(0)
     pure = fit.unloaded(pl.col("premium"))

@@ -10,6 +10,7 @@ from credframe._errors import ColumnError, CredframeError
 from credframe.engines import open_source
 from credframe.keys.bands import Bands
 from credframe.keys.matching import like_key
+from credframe.keys.spellings import spelt_like
 from credframe.pricing._fit import Fitted
 
 MOST_CELLS = 1_000_000
@@ -41,7 +42,7 @@ def every_risk(old: Fitted, new: Fitted) -> pl.DataFrame:
     for fit in (old, new):  # the new fit's types prevail
         types |= {fit.column_of(key, columns): fit.table[key].dtype for key in fit.names}
     of_new = _classes_by_term(new, ours, types)
-    of_old = _classes_by_term(old, ours, types)
+    of_old = [_spelt_as_in(of_new, classes) for classes in _classes_by_term(old, ours, types)]
     new_cells = _combinations([*of_new, *of_old]).select(ours.values())
     old_cells = _combinations([*of_old, *of_new]).select(ours.values())
     cells = pl.concat([new_cells, old_cells]).unique()
@@ -65,6 +66,15 @@ def _classes_by_term(fit: Fitted, ours: Mapping[str, str], types: Mapping[str, p
     return [
         pl.DataFrame([keys[key] for key in (*fit.segment, *term.factors)]).filter(term.rows) for term in fit.terms()
     ]
+
+
+def _spelt_as_in(new_terms: Sequence[pl.DataFrame], old_classes: pl.DataFrame) -> pl.DataFrame:
+    """A class that the two fits spell in different ways is one row, in the new fit's spelling."""
+    for column in old_classes:
+        new_keys = [term[column.name] for term in new_terms if column.name in term.columns]
+        if new_keys:
+            old_classes = old_classes.with_columns(spelt_like(column, pl.concat(new_keys), merge=False))
+    return old_classes
 
 
 def _combinations(terms: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -1,9 +1,11 @@
 """Google BigQuery."""
 
 from collections.abc import Sequence
+
 from sqlglot import exp
-from credframe.engines.sql.syntax import function
+
 from credframe.engines.sql.dialects.base import Dialect, listed_floats
+from credframe.engines.sql.syntax import function
 
 
 class BigQuery(Dialect):
@@ -18,4 +20,3 @@ class BigQuery(Dialect):
 
     def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
         return function("RANGE_BUCKET", value, exp.var(f"[{listed_floats(edges)}]"))
-
