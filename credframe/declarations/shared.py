@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["key", "text key", "number", "period", "label", "unknown", "as typed"]
+Role = Literal["key", "text key", "number", "period", "label", "banded", "unknown", "as typed"]
 """How to read a column from a file. A `text key` stays text even if it is all whole numbers. A `label` is a period
 whose order does not matter. An `unknown` column is whatever its cells look like. One that is `as typed` only passes
-through, and has to come out as it went in."""
+through, and has to come out as it went in. A `banded` column holds numbers, among which there may be words."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Deciding, from all of a column's cells, whether to read it as keys, as numbers or as times."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from credframe.declarations.shared import Role
 from credframe.extracts._as_typed import as_typed_columns
+from credframe.extracts._banded import beside_words, with_words, without_words
 from credframe.extracts._number_columns import number_columns
 from credframe.extracts._numbers import may_have_thousands_points, present
 from credframe.extracts._options import Options
@@ -47,6 +48,14 @@ class Columns:
     def decide(self) -> dict[str, pl.Expr]:
         """For each column, the expression that reads it."""
         columns = TextColumns(self.rows, self.parts, self.names, self.roles, self.options)
+        worded = with_words(columns, [name for name, role in self.roles.items() if role == "banded"])
+        if not worded:
+            return self._readers(columns)
+        only_numbers = self.rows.with_columns(without_words(name) for name in worded)
+        readers = self._readers(replace(columns, rows=only_numbers))
+        return readers | {name: beside_words(name, readers[name]) for name in worded}
+
+    def _readers(self, columns: TextColumns) -> dict[str, pl.Expr]:
         parsed = {name: role for name, role in self.roles.items() if role != "as typed"}
         answers = columns.ask({name: _first_questions(name, role) for name, role in parsed.items()})
         contents = {name: _Contents(**answers[name]) for name in parsed}
@@ -77,7 +86,7 @@ def _first_questions(name: str, role: Role) -> dict[str, pl.Expr]:
     text = pl.col(name)
     number = text.cast(pl.Float64, strict=False)
     questions = {"is_whole": all_whole(key_text(text)), "is_plain_number": (number.is_null() == text.is_null()).all()}
-    if role in ("number", "unknown"):
+    if role in ("number", "banded", "unknown"):
         questions["may_have_thousands_points"] = may_have_thousands_points(text)
     if role == "unknown":
         questions["is_code_or_empty"] = text.str.contains(_CODE).any() | present(text).is_null().all()
@@ -87,6 +96,8 @@ def _first_questions(name: str, role: Role) -> dict[str, pl.Expr]:
 def _may_be_numbers(role: Role, contents: _Contents) -> bool:
     if role == "unknown":
         return not contents.is_whole and not contents.is_code_or_empty
+    if role == "banded":
+        return not contents.is_whole
     return role == "number"
 
 

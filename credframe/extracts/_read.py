@@ -33,7 +33,7 @@ DEFAULT_ROLES: dict[str, Role] = {
     "volume": "number",
 }
 VALUELESS_CELL = Note(Kind.DOUBT, "{first_fault} {count:,} more cells have no value.")
-_PASSIVE_ROLES = ("unknown", "as typed")
+_PASSIVE_ROLES = ("banded", "unknown", "as typed")
 """No model needs a column in one of these."""
 _ROWS_TO_SHOW_A_FORMAT = 10_000
 _FIRST_COLUMN = "first_column"
@@ -107,7 +107,7 @@ class Extract:
         self._check_faults(rows, needed, ours.values())
 
         texts = {column: role for column, role in role_of.items() if types[column] == pl.String}
-        as_numbers = [name for name in ours.values() if roles[name] in ("number", "unknown")]
+        as_numbers = [name for name in ours.values() if roles[name] in ("number", "banded", "unknown")]
         other_columns = partial(self._first_rows, [name for name in self.columns if name not in as_numbers])
         conversions = Columns(rows, self.parts, ours, texts, self.options, other_columns).decide()
         columns = {column: pl.col(column) for column in ours} | conversions

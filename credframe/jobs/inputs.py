@@ -94,7 +94,7 @@ def _read_all_columns(data: Input, plan: AllColumns, source: InputSource) -> Job
     rows = extract.read({name: plan.role_of(name) for name in extract.columns}).collect()
     rows = _with_unheaded_as_they_were(rows, headed, may_be_blank=plan.heading_may_be_blank)
     if data.is_text:
-        rows = with_whole_numbers(rows, [name for name, role in plan.roles.items() if role == "number"])
+        rows = with_whole_numbers(rows, [name for name, role in plan.roles.items() if role in ("number", "banded")])
     table = JobTable(
         rows, plain_record(rows, [source]), from_text=data.is_text, stated_model=data.model, headings=extract.headings
     )

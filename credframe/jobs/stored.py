@@ -55,7 +55,7 @@ def _role_to_match(key: pl.Series) -> Role:
     if key.dtype.is_temporal():
         return "period"
     if _names_bands(key):
-        return "unknown"  # the rows may hold numbers, or the bands' own labels
+        return "banded"
     return "key"
 
 

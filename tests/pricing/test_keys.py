@@ -50,6 +50,15 @@ def test_one_word_among_the_ages_affects_one_row(case):
     assert "'age' is missing" in table["note"][2]
 
 
+@pytest.mark.parametrize("cells", [["950", "1.200,50", "12.000"], ["€ 950", "€ 1 200,5", "€ 12 000"]])
+def test_a_word_leaves_the_other_numbers_in_the_format_of_their_file(command, cells):
+    extracts.write(tariff_of([1, 2000], [1, 3], bands={"factor": [1000]}), "fit.csv")
+    pl.DataFrame({"id": range(4), "factor": [*cells, "unknown"]}).write_csv("policies.csv", separator=";")
+    table = command("price policies.csv fit.csv").table()
+    close(table["premium"], [1, 3, 3, 2])
+    assert table["factor"][3] == "unknown"
+
+
 def test_a_narrow_float_is_in_the_band_that_it_starts(case):
     table = case("multiplicative 73-float32.parquet --factors bm --fixed bm --bands bm=0.7").table()
     close(table["relativity"] * table["base"], [100, 300])
@@ -149,7 +158,7 @@ def test_stored_parameters_meet_their_segments_in_any_spelling(engine):
 
 def test_a_risk_resumes_and_moves_in_any_spelling():
     old, new = history(["1", COMPOSED, "TRUE"]), history(["1.0", DECOMPOSED, "True"])
-    given = {"collective": 20, "within_variance": 1, "between_variance": 50, "correlation": 0.8}
+    given = {"collective": 20, "within_variance": 1, "between_variance": 50, "rho": 0.8}
     previous = credibility.recursive(old.filter(pl.col("period") < 2), **given)
     resumed = credibility.recursive(new.filter(period=2), previous=previous)
     close(resumed["premium"], credibility.recursive(new, **given)["premium"])
@@ -163,7 +172,7 @@ def test_a_risk_resumes_and_moves_in_any_spelling():
 def test_claims_meet_their_risks_in_any_spelling(engine):
     claims = pl.DataFrame({"risk": ["1.0", "1", DECOMPOSED], "loss": [1.0, 2, 4]})
     risks = pl.DataFrame({"risk": ["1", COMPOSED], "weight": 1.0})
-    assert engine(extracts.experience, claims, exposure=risks, period=None)["loss"].to_list() == [3, 4]
+    assert extracts.experience(claims, risks, period=None)["loss"].to_list() == [3, 4]
     plan = {"split": 10, "primary_share": 0.5, "excess_weight": 0.1, "ballast": 1}
     mods = engine(pricing.experience_mod, claims, expected=risks.rename({"weight": "expected"}), **plan)
     assert mods.sort("risk")["primary"].to_list() == [3, 4]
