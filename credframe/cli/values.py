@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from decimal import Decimal
 from inspect import Parameter
 from pathlib import Path
 from types import NoneType
@@ -11,7 +12,7 @@ from credframe._arguments import keywords
 from credframe._errors import CredframeError
 from credframe.cli.flags import Given, members_of
 
-_NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?( ?%)?")
 _MATRIX = Sequence[Sequence[float]]
 _MATRIX_BY_LEVEL = Mapping[str, Sequence[Sequence[float]] | Sequence[float]]
 
@@ -121,9 +122,20 @@ def _pairs(name: str, texts: Sequence[str]) -> dict[str, str]:
     return pairs
 
 
+def _as_float(text: str) -> float:
+    """A number, or a percentage such as 4%."""
+    if not text.endswith("%"):
+        return float(text)
+    try:
+        # Divided as a decimal, 4.1% is the very float that 0.041 is.
+        return float(Decimal(text.removesuffix("%")).scaleb(-2))
+    except ArithmeticError:
+        raise ValueError(text) from None
+
+
 def _number(name: str, text: str) -> float:
     try:
-        return float(text)
+        return _as_float(text)
     except ValueError:
         raise CredframeError(f"{name}= takes a number, not {text!r}.") from None
 
@@ -134,6 +146,6 @@ def _numbers(name: str, text: str) -> list[float]:
 
 def _number_or_text(text: str) -> float | str:
     try:
-        return float(text)
+        return _as_float(text)
     except ValueError:
         return text
