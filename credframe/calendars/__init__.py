@@ -1,1 +1,1 @@
-"""Time: periods on a time line, and the day of a valuation."""
+"""Time: the months that a period covers, periods on a time line, the period of a day, and valuations."""

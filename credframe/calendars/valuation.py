@@ -1,9 +1,10 @@
-"""The argument `valuation`, as a day."""
+"""The arguments `valuation` and `records_start`, on the calendar."""
 
 import re
 from datetime import date, timedelta
 
 from credframe._errors import CredframeError
+from credframe.calendars.spans import date_of_text, month_of, span_of_label
 
 Valuation = int | str | date | None
 
@@ -39,6 +40,17 @@ def valuation_day(valuation: Valuation) -> date:
         return _last_day_of(period)
     except (ValueError, OverflowError):
         raise CredframeError(f"valuation= is {valuation!r}, and there is no such day.") from None
+
+
+def first_month_of(argument: str, period: int | str | date) -> int:
+    """The first month that a year, a half-year, a quarter, a month or a date takes in, counted since the year 0."""
+    day = period if isinstance(period, date) else date_of_text(str(period))
+    if day is not None:
+        return month_of(day)
+    span = span_of_label(str(period))
+    if span is None:
+        raise CredframeError(f"{argument}= takes a year, a date, or text like 2022Q3 or 2022-07, not {period!r}.")
+    return span.first_month
 
 
 def _last_day_of(period: re.Match[str]) -> date:
