@@ -1,25 +1,23 @@
 """Bringing past periods to the rated period's level, and to ultimate."""
 
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
-from credframe._arguments import Frame, names, number
+from credframe._arguments import Frame, names, number, whole_number
 from credframe._errors import ColumnError, CredframeError
 from credframe._rules import Rule, not_finite
-from credframe.algebra.formulas import count_if, first_of
-from credframe.calendars import periods as calendar
 from credframe.calendars.periods import time_rules
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
-from credframe.engines import ROWS, Expr, Lookup, Source, col, lit, native, open_source, when
+from credframe.engines import ROWS, Expr, Lookup, Source, Table, coalesce, col, lit, open_source, when
 from credframe.notes.note import Kind, Note
-from credframe.notes.phrases import message_if
+from credframe.notes.phrases import NO_NOTE, counted, message_if, text
+from credframe.pricing._trend_periods import GivenPeriod, RowPeriods, given_period
+from credframe.stages.diagnosis import place_in_words, problem_in_words
 from credframe.stages.kept_rows import KeptRows
 
 When = float | str | date
@@ -27,26 +25,17 @@ TREND_LIKE_A_FACTOR = Note(
     Kind.DOUBT, "trend={trend:g} is a rise of {trend:.0%} a year. It is a change, not a factor: 0.04 is a rise of 4%."
 )
 _MOST_YEARS = 100
-_LAST_DAYS = 28
-"""From this day of its month on, a date stands for the period that ends with that month."""
+_LISTED_FACTOR = col("listed_factor")
 
 
 @dataclass(frozen=True)
 class _Adjustment:
-    """A factor on each row, with the rules that the rows must keep for it and the sums over all rows that it needs."""
+    """A factor on each row, with the rules that the rows must keep for it."""
 
     factor: Expr
     rules: Sequence[Rule] = ()
-    sums: Mapping[str, Expr] = field(default_factory=dict)
-
-
-class _Span(NamedTuple):
-    """A period that an argument gives by value."""
-
-    first_month: float
-    months: float | None
-    """None for a date, which does not say how long its period is."""
-    is_month_end: bool = False
+    listed: pl.DataFrame | None = None
+    """The `listed_factor` of each `listed_month`, which the factor and the rules need beside each row."""
 
 
 @Model(
@@ -68,6 +57,7 @@ def trend_and_develop(
     loss: str | None = None,
     weight: str | None = "weight",
     excess: str | None = None,
+    period_months: int | None = None,
 ) -> Frame:
     """Develop each period's losses to ultimate, and trend them to the period that is to be rated.
 
@@ -79,11 +69,12 @@ def trend_and_develop(
         to: The rated period: a year, a date, or text like 2025Q1. Trend runs between the middles of the periods.
         trend: The change in a year, such as 0.04: a number or a column.
         development: The factors to ultimate: a column, or {period: factor}, where periods before the earliest have 1.
-        period: Years, dates, or text like 2024Q1.
+        period: Years, dates, months like 202411, or text like 2024Q1.
         ratio: The observed ratio. By default the columns `ratio` and `loss`, whichever are there.
         loss: An amount.
         weight: The exposure. With None, an amount is developed as well.
         excess: A further amount, such as that above a cap.
+        period_months: The length of a dated period. By default the longest of 12, 6, 3 and 1 that fits the dates.
 
     >>> import polars as pl
     >>> from credframe import pricing
@@ -101,15 +92,18 @@ def trend_and_develop(
         columns["period"] = names("period", period)[0]
     rows = KeptRows(trend_and_develop, source, columns, list(numbers))
 
-    period_type = source.type_of(period) if needs_period else None
-    trending = _trending(to, trend, period_type)
-    developing = _developing(development, period_type)
+    if period_months is not None:
+        period_months = whole_number("period_months", period_months)
+    periods = RowPeriods(source.type_of(period) if needs_period else None, period_months)
+    rated = None if to is None else given_period("to", to)
+    trending = _trending(rated, trend, periods)
+    developing = _developing(development, periods)
     rules = [*trending.rules, *developing.rules]
     if needs_period:
         has_no_period = Rule("period", col("period").is_null(), "no period in column {period}")
-        rules = [has_no_period, *time_rules("period", period, period_type, whole=False), *rules]
+        rules = [has_no_period, *time_rules("period", period, periods.dtype, whole=False), *rules]
     if rules:
-        rows.lookups.append(_checked(rows, rules, {**trending.sums, **developing.sums}))
+        rows.lookups += _lookups(rows, rules, periods, rated, developing.listed)
 
     to_ultimate = when(developing.factor > 0).then(developing.factor)
     on_ratios = trending.factor * to_ultimate
@@ -148,42 +142,64 @@ def _number_columns(
     return numbers
 
 
-def _checked(rows: KeptRows, rules: Sequence[Rule], sums: Mapping[str, Expr]) -> Lookup:
-    """The sums over all rows, which can be read only if every row keeps the rules."""
-    # The usual remedy speaks of invalid=, which this function does not take.
-    rules = [replace(rule, remedy="Correct it.") if rule.remedy == Rule.remedy else rule for rule in rules]
+def _lookups(
+    rows: KeptRows, rules: Sequence[Rule], periods: RowPeriods, rated: GivenPeriod | None, listed: pl.DataFrame | None
+) -> list[Lookup]:
+    """What the factors need beside each row. It can be read only if every row keeps the rules.
+
+    One pass reduces the rows to their distinct periods and factors, and all else works on that small table.
+    """
     place = [name for name in ("period", "development", "trend") if name in rows.names]
-    checked = rows.check(rules, place, **sums, row_count=ROWS)
-    if "listed_rows" in sums:
-        none_is_listed = (col("listed_rows") == 0) & (col("row_count") > 0)
-        refusal = f"development= names none of the periods in column {rows.names['period']!r}."
-        checked = checked.guard(message_if(none_is_listed, refusal))
-    return Lookup(checked, {})
+    distinct = rows.rows.group("distinct_rows", place, row_count=ROWS).shared()
+    if "period" not in place:
+        return [Lookup(_checked(distinct, rules, place, rows.names), {})]
+
+    by_period = distinct.group("periods", ["period"], period_rows=ROWS)
+    values = []
+    if listed is not None:
+        factors = by_period.adopt("listed_factors", listed)
+        by_period = by_period.derive("first_months", listed_month=periods.first_month)
+        by_period = by_period.join(factors, ["listed_month"], how="left").shared()
+        distinct = distinct.join(by_period, ["period"], "listed_factor", how="left")
+        values.append("listed_factor")
+    if rated is not None:
+        by_period = periods.with_years_until(by_period, rated, rows.names["period"])
+        values.append("years_of_trend")
+    return [
+        Lookup(_checked(distinct, rules, place, rows.names), {}),
+        Lookup(by_period.select("period_factors", "period", *values), {"period": col("period")}),
+    ]
 
 
-def _trending(to: When | None, trend: float | str, period_type: pl.DataType | None) -> _Adjustment:
+def _checked(distinct: Table, rules: Sequence[Rule], place: Sequence[str], their_names: Mapping[str, str]) -> Table:
+    """One row, which fails if any of the distinct rows breaks a rule."""
+    label = place_in_words(place, their_names)
+    sums = {"checked_rows": ROWS}
+    messages = []
+    for position, rule in enumerate(rules):
+        # The usual remedy speaks of invalid=, which this function does not take.
+        remedy = "Correct it." if rule.remedy == Rule.remedy else rule.remedy
+        sums[f"broken_{position}"] = when(rule.broken).then("row_count").sum().cast(int)
+        sums[f"example_{position}"] = when(rule.broken).then(label).min()
+        rows_have = counted(f"broken_{position}", "row has ", "rows have ")
+        problem = problem_in_words(rule, their_names)
+        messages.append(text(rows_have, f"{problem}, for example ", col(f"example_{position}"), f". {remedy}"))
+    if "listed_factor" in distinct.columns:
+        sums["listed_rows"] = _LISTED_FACTOR.count()
+        none_is_listed = (col("listed_rows") == 0) & (col("checked_rows") > 0)
+        refusal = f"development= names none of the periods in column {their_names['period']!r}."
+        messages.append(message_if(none_is_listed, refusal))
+    counts = distinct.group("row_checks", [], **sums)
+    return counts.guard(coalesce(*messages, NO_NOTE)).select("checked", "checked_rows")
+
+
+def _trending(rated: GivenPeriod | None, trend: float | str, periods: RowPeriods) -> _Adjustment:
     """The growth from the middle of each row's period to the middle of the rated one."""
-    if to is None:
+    if rated is None:
         return _Adjustment(lit(1.0))
-    rated = _span("to", to)
-    start = _first_month(period_type)
-    sums = {}
-    if calendar.is_text(period_type):
-        months = calendar.last_month_index("period", period_type) - start + 1
-        middle = start + months / 2
-    elif calendar.is_dated(period_type):
-        sums["period_months"] = calendar.spacing(calendar.month_index("period", period_type))
-        months = col("period_months").cast(float)
-        is_month_end = calendar.day_in("period", period_type) >= _LAST_DAYS
-        middle = start + when(is_month_end).then(1 - months / 2).otherwise(months / 2)
-    else:
-        months = lit(12.0)
-        middle = start + months / 2
-    years = (_middle(rated, months) - middle) / 12
-
     too_far = "a period in column {period} that is over " + f"{_MOST_YEARS} years from to="
-    is_too_far = (start - rated.first_month).abs() > 12 * _MOST_YEARS
-    rules = [Rule("near", is_too_far, too_far, "Give both in years, or both as dates.")]
+    is_too_far = (periods.first_month - rated.first_month).abs() > 12 * _MOST_YEARS
+    rules = [*periods.rules(), Rule("near", is_too_far, too_far, "Give both in years, or both as dates.")]
     if isinstance(trend, str):
         rules.append(Rule("trend", not_finite("trend") | (col("trend") <= -1), "no change above -1 in column {trend}"))
         yearly = when(col("trend") > -1).then(1 + col("trend"))
@@ -192,19 +208,11 @@ def _trending(to: When | None, trend: float | str, period_type: pl.DataType | No
             TREND_LIKE_A_FACTOR.warn(trend=trend)
         yearly = lit(1.0 + trend)
     # An engine may work out the power before the rule refuses its row, so the power must not overflow.
-    return _Adjustment(yearly ** years.clip(-2 * _MOST_YEARS, 2 * _MOST_YEARS), rules, sums)
+    years = col("years_of_trend").clip(-2 * _MOST_YEARS, 2 * _MOST_YEARS)
+    return _Adjustment(yearly**years, rules)
 
 
-def _middle(rated: _Span, months_of_rows: Expr) -> Expr:
-    """A date stands for a period as long as the rows' own."""
-    if rated.months is not None:
-        return lit(rated.first_month + rated.months / 2)
-    if rated.is_month_end:
-        return rated.first_month + (1 - months_of_rows / 2)
-    return rated.first_month + months_of_rows / 2
-
-
-def _developing(development: str | Mapping[Any, float] | None, period_type: pl.DataType | None) -> _Adjustment:
+def _developing(development: str | Mapping[Any, float] | None, periods: RowPeriods) -> _Adjustment:
     """Each row's factor to ultimate."""
     if development is None:
         return _Adjustment(lit(1.0))
@@ -216,46 +224,10 @@ def _developing(development: str | Mapping[Any, float] | None, period_type: pl.D
 
     factors = {}
     for period, factor in development.items():
-        factors[float(_span("development", period).first_month)] = number("development", factor, above=0)
+        factors[float(given_period("development", period).first_month)] = number("development", factor, above=0)
     if not factors or len(factors) < len(development):
         raise CredframeError("development= takes one factor for each of one or more periods.")
-    start = _first_month(period_type)
-    listed = first_of(*((start == month, lit(factor)) for month, factor in factors.items()))
-    to_ultimate = listed.fill_null(when(start < min(factors)).then(1.0))
+    listed = pl.DataFrame({"listed_month": list(factors), "listed_factor": list(factors.values())})
+    to_ultimate = _LISTED_FACTOR.fill_null(when(periods.first_month < min(factors)).then(1.0))
     lacking = "a period in column {period} that development= lacks"
-    rule = Rule("listed", to_ultimate.is_null(), lacking, "Add its factor.")
-    return _Adjustment(to_ultimate, [rule], {"listed_rows": count_if(~listed.is_null())})
-
-
-def _first_month(period_type: pl.DataType | None) -> Expr:
-    """Of each row's period, counted from the year 0."""
-    if calendar.is_dated(period_type):
-        return calendar.month_index("period", period_type).cast(float)
-    return col("period").cast(float) * 12
-
-
-def _span(argument: str, period: object) -> _Span:
-    period = _parsed(period)
-    if isinstance(period, date):
-        return _Span(period.year * 12 + period.month - 1, None, is_month_end=period.day >= _LAST_DAYS)
-    if not isinstance(period, str):
-        return _Span(number(argument, period) * 12, 12)
-    written = pl.DataFrame({"time": [period]})
-    (is_no_time,) = time_rules("time", argument, pl.String())
-    if written.select(native(is_no_time.broken)).item():
-        raise CredframeError(f"{argument}= takes a year, a date, or text like 2025Q1 or 2025-03, not {period!r}.")
-    first = written.select(native(calendar.month_index("time", pl.String()))).item()
-    last = written.select(native(calendar.last_month_index("time", pl.String()))).item()
-    return _Span(first, last - first + 1)
-
-
-def _parsed(period: object) -> object:
-    """A command or a job file gives years and dates as text."""
-    if not isinstance(period, str):
-        return period
-    if re.fullmatch(r"[0-9]{1,4}(\.[0-9]*)?", period):
-        return float(period)
-    if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", period):
-        with suppress(ValueError):
-            return date.fromisoformat(period)
-    return period
+    return _Adjustment(to_ultimate, [Rule("listed", to_ultimate.is_null(), lacking, "Add its factor.")], listed)

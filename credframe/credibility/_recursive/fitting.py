@@ -12,6 +12,7 @@ from credframe.algebra.formulas import any_of, divide
 from credframe.credibility._recursive.histories import PERIOD_LENGTH, Histories, read_histories
 from credframe.credibility._recursive.previous import read_previous
 from credframe.credibility._recursive.recursion import Motion, run_recursion
+from credframe.credibility._recursive.time_doubts import with_time_notes
 from credframe.credibility._recursive.time_line import with_time_line
 from credframe.engines import PolarsTable, Table, col, lit
 from credframe.notes.phrases import NO_NOTE, message_if
@@ -53,6 +54,8 @@ def recursive_premiums(
     from_segments = ["segment_id", "weighted_mean", "period_months", "start"]
     risks = PolarsTable(risks).join(PolarsTable(segments), segment, *from_segments).collect()
     segments = _with_parameters(segments, risks, histories, given, motion, refuse=not segment)
+    length_is_known = period_months is not None or previous is not None
+    segments = with_time_notes(segments, experience, histories, length_is_known=length_is_known)
 
     priced = run_recursion(risks, segments, histories, motion)
     if level is not None:

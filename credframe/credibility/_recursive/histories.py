@@ -24,7 +24,7 @@ class Histories:
     """With `weight_<n>` and `loss_<n>` for the n-th of `times`."""
     times: list[int]
     periods: pl.DataFrame
-    """Each segment's distinct `period`s, with their `time_index` and `day_number`."""
+    """Each segment's distinct `period`s, with their `time_index`, `row_count` and `day_number`."""
     dated: bool
 
 
@@ -40,7 +40,7 @@ def read_histories(experience: Experience) -> Histories:
     rows = experience.observations.derive("timed_rows", time_index=time_index)
     keys = [*experience.segment, "period", "time_index"]
     distinct = rows.where(col("observed")).group("periods", keys, row_count=ROWS)
-    periods = distinct.select("times", *keys, day_number=day_number).collect()
+    periods = distinct.select("times", *keys, "row_count", day_number=day_number).collect()
     _check_periods(experience, periods, dated=dated)
 
     times = periods["time_index"].unique().sort().to_list()
