@@ -58,6 +58,8 @@ class Record:
     sources: Sequence[InputSource] = ()
     amounts: Amounts | None = None
     """What went into the fit, if the table cannot show that."""
+    fiscal_years: Sequence[str] = ()
+    """Of a table that was read from a file: the columns of years that it wrote like FY2024."""
 
 
 def with_record(table: Frame, record: Record | None) -> Frame:

@@ -8,14 +8,17 @@ from typing import Any, Literal
 
 import polars as pl
 
-from credframe._arguments import Columns, Duplicates, Frame, choice, names, number
+from credframe._arguments import Columns, Duplicates, Frame, choice, names, number, whole_number
 from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
+from credframe.calendars.placing import Calendar
+from credframe.calendars.spans import checked_year_starts
 from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
-from credframe.declarations.record import Amounts
+from credframe.declarations.record import Amounts, record_of
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
+from credframe.extracts._claim_periods import in_periods
 from credframe.keys.matching import widened
 from credframe.keys.spellings import spelt_like
 from credframe.notes.note import Kind, Note
@@ -64,6 +67,8 @@ def experience(
     cap: float | None = None,
     duplicates: Duplicates = "error",
     unmatched: Unmatched = "error",
+    year_starts: int | None = None,
+    period_months: int | None = None,
 ) -> Frame:
     """Add each period's claims to its exposure. A period with exposure and no claims gets a zero.
 
@@ -77,11 +82,14 @@ def experience(
         period: The period's column in both tables. None if there is none.
         loss: The claim's amount.
         weight: The exposure.
-        claim_period: The claims' own column for the period. Dates are matched to exposure years by their year.
+        claim_period: The claims' own column for the period. Dates fall in the exposure's own periods.
         cap: The most of one claim that counts as `loss`. The rest is `excess`.
         duplicates: Refuse two exposure rows for one risk and period, or add their weights with "sum".
         unmatched: Refuse claims that meet no positive exposure, "drop" them with a warning that gives their total,
             or "keep" them on rows with a weight of zero.
+        year_starts: The month in which the exposure's years start, such as 7. Then 2024 and FY2024 end in June 2024,
+            as does 2023/24. By default January, but fiscal years must say.
+        period_months: The length of the exposure's periods, if they are dates that do not show it.
 
     >>> import polars as pl
     >>> from credframe import extracts
@@ -93,6 +101,7 @@ def experience(
     choice("duplicates", duplicates, Duplicates)
     choice("unmatched", unmatched, Unmatched)
     keys = _keys(risk, period)
+    calendar = _calendar(exposure, period, year_starts, period_months)
     exposure_source = open_source(exposure)
     other_columns = {}
     if duplicates == "error":
@@ -109,6 +118,8 @@ def experience(
         claim_keys["period"] = claim_period
     claim_rows = _read(open_source(claims), claim_keys | {"loss": loss}, amount="loss")
     claim_sums = _sum_claims(claim_rows, keys, loss, cap)
+    if calendar is not None:
+        claim_sums = claim_sums.with_columns(period=in_periods(claim_sums["period"], exposure_rows["period"], calendar))
 
     table = _match(claim_sums, exposure_rows, keys, unmatched).sort(list(keys))
     their_names = keys | {name: name for name in _OWN_COLUMNS} | other_columns
@@ -128,6 +139,18 @@ def _keys(risk: Columns, period: str | None) -> dict[str, str]:
     if period:
         keys["period"] = period
     return keys
+
+
+def _calendar(exposure: Any, period: str | None, year_starts: int | None, period_months: int | None) -> Calendar | None:
+    if year_starts is not None:
+        year_starts = checked_year_starts(year_starts)
+    if period_months is not None:
+        period_months = whole_number("period_months", period_months)
+    if not period:
+        return None
+    record = record_of(exposure)
+    has_fiscal_years = record is not None and period in record.fiscal_years
+    return Calendar(period, year_starts, period_months, has_fiscal_years)
 
 
 def _other_columns(exposure: Source, used: Sequence[str]) -> dict[str, str]:
@@ -215,8 +238,6 @@ def _match(
 ) -> pl.DataFrame:
     """The exposure with its claims beside it."""
     key_names = list(keys)
-    if "period" in keys and claim_sums["period"].dtype.is_temporal() and exposure["period"].dtype.is_integer():
-        claim_sums = claim_sums.with_columns(pl.col("period").dt.year())
     for key in key_names:
         if claim_sums[key].dtype != exposure[key].dtype:
             common_type = _common_type(claim_sums[key], exposure[key])
@@ -224,7 +245,7 @@ def _match(
             exposure = exposure.with_columns(widened(exposure[key]).cast(common_type))
         claim_keys = spelt_like(claim_sums[key], exposure[key])
         claim_sums = claim_sums.with_columns(claim_keys.cast(exposure[key].dtype))
-    # Several dates may have become one year.
+    # Several dates may have become one period.
     claim_sums = claim_sums.group_by(key_names).sum()
 
     table = exposure.join(claim_sums, on=key_names, how="full", coalesce=True)
@@ -233,7 +254,8 @@ def _match(
     if unmatched_rows.is_empty():
         return table
 
-    _report_unmatched(unmatched_rows, keys, unmatched)
+    none_is_matched = unmatched_rows["claims"].sum() == table["claims"].sum()
+    _report_unmatched(unmatched_rows, keys, unmatched, none_is_matched=none_is_matched)
     if unmatched == "keep":
         return table
     # An exposure row with a weight of zero stays, without its claims.
@@ -252,12 +274,16 @@ def _common_type(left: pl.Series, right: pl.Series) -> pl.DataType:
     return stacked.to_series().dtype
 
 
-def _report_unmatched(rows: pl.DataFrame, keys: Mapping[str, str], unmatched: Unmatched) -> None:
+def _report_unmatched(
+    rows: pl.DataFrame, keys: Mapping[str, str], unmatched: Unmatched, *, none_is_matched: bool
+) -> None:
     count = rows["claims"].sum()
     total = (rows["loss"] + rows["excess"]).sum()
     example = _example(rows, keys)
     if unmatched == "error":
         finding = _UNMATCHED.format(count=count, total=total, example=example)
+        if none_is_matched:
+            raise DataError(f"{finding} No claim meets any: check that both tables name risks and periods alike.")
         raise DataError(f'{finding} Add the exposure, or pass unmatched="keep" or unmatched="drop".')
     note = UNMATCHED_LEFT_OUT if unmatched == "drop" else UNMATCHED_KEPT
     note.warn(count=count, total=total, example=example)

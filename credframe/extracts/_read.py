@@ -10,6 +10,7 @@ import polars as pl
 from credframe._arguments import Columns as Names
 from credframe._arguments import names
 from credframe._errors import ExtractError, missing_column, warn
+from credframe.declarations.record import Record, with_record
 from credframe.declarations.shared import Role
 from credframe.engines.polars.slices import marked_if_long
 from credframe.extracts._columns import Columns
@@ -19,6 +20,7 @@ from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows
 from credframe.extracts._sheet import PART, ROW, Part, cell, stored
 from credframe.extracts._stored import restored, stored_record
+from credframe.extracts._time_columns import fiscal_year_columns
 from credframe.extracts._totals import FoundTotals, are_totals, find_totals
 from credframe.notes.note import Kind, Note
 
@@ -112,6 +114,7 @@ class Extract:
         conversions = Columns(rows, self.parts, ours, texts, self.options, other_columns).decide()
         columns = {column: pl.col(column) for column in ours} | conversions
         table = rows.select(**columns)
+        fiscal_years = [ours[column] for column in fiscal_year_columns(rows, texts)]
         if not totals.is_empty():
             converted = table.collect_schema()
             numeric = [column for column in ours if column not in keys and converted[column].is_numeric()]
@@ -120,8 +123,10 @@ class Extract:
             found = FoundTotals(totals, rows, keys, amounts, other_numbers)
             if not are_totals(found, self.parts, self.options.totals):
                 return self._read_cells(roles, find_total_rows=False)
-        elif self._is_parquet:
+        elif self._is_parquet and not fiscal_years:
             return marked_if_long(table.rename(ours))
+        if fiscal_years:
+            return with_record(table.rename(ours), Record(None, list(ours.values()), fiscal_years=fiscal_years))
         return table.rename(ours)
 
     def _rows(self, ours: Mapping[str, str], needed: Collection[str]) -> pl.LazyFrame:

@@ -1,12 +1,17 @@
 """Reading a column of text as times. One way of reading must fit all of its cells."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from credframe._errors import ExtractError
 from credframe._rules import EARLIER_ORIGINS
+from credframe.declarations.shared import Role
 from credframe.extracts._numbers import present
 from credframe.extracts._text_columns import TextColumns, key_text
 from credframe.extracts._times import readings, ways_to_read
+
+_ROWS_THAT_SHOW_THE_SPELLING = 20
 
 
 def period_column(columns: TextColumns, name: str) -> pl.Expr:
@@ -36,6 +41,15 @@ def period_column(columns: TextColumns, name: str) -> pl.Expr:
     if has_earlier_origins:
         return times.cast(pl.String).fill_null(text)
     return times
+
+
+def fiscal_year_columns(rows: pl.LazyFrame, roles: Mapping[str, Role]) -> list[str]:
+    """The text columns of periods that are written like FY2024, which their values as years do not show."""
+    periods = [name for name, role in roles.items() if role in ("period", "label")]
+    if not periods:
+        return []
+    first_rows = rows.select(periods).head(_ROWS_THAT_SHOW_THE_SPELLING).collect()
+    return [name for name in periods if first_rows[name].str.contains(r"^\s*FY").any()]
 
 
 def dates_or_text(columns: TextColumns, name: str) -> pl.Expr:

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from credframe._errors import missing_column
-from credframe.declarations.record import InputSource
+from credframe.declarations.record import InputSource, Record, record_of
 from credframe.declarations.shared import Role
 from credframe.extracts._formats import format_of
 from credframe.extracts._options import Options
@@ -40,7 +40,16 @@ def read_file(data: Input, plan: NamedColumns | AllColumns, source: InputSource)
     extract = Extract(data.location, data.files, plan.needs.wanted, data.options)
     scan = _read_named_columns(extract, data, plan)
     rows = scan if plan.streams else scan.collect()
-    return JobTable(rows, plain_record(rows, [source]), from_text=data.is_text, headings=extract.headings)
+    return JobTable(rows, _record_of_file(rows, scan, source), from_text=data.is_text, headings=extract.headings)
+
+
+def _record_of_file(rows: pl.DataFrame | pl.LazyFrame, scan: pl.LazyFrame, source: InputSource) -> Record:
+    """A plain record of the rows, with what the reader noted of the years in the scan that they came from."""
+    record = plain_record(rows, [source])
+    as_read = record_of(scan)
+    if as_read is None:
+        return record
+    return replace(record, fiscal_years=as_read.fiscal_years)
 
 
 def scan_quickly(data: Input, plan: NamedColumns | AllColumns, source: InputSource) -> JobTable | None:
@@ -91,13 +100,12 @@ def _read_all_columns(data: Input, plan: AllColumns, source: InputSource) -> Job
     headed = extract.columns
     if plan.keeps_unheaded:
         extract.name_blanks()
-    rows = extract.read({name: plan.role_of(name) for name in extract.columns}).collect()
-    rows = _with_unheaded_as_they_were(rows, headed, may_be_blank=plan.heading_may_be_blank)
+    scan = extract.read({name: plan.role_of(name) for name in extract.columns})
+    rows = _with_unheaded_as_they_were(scan.collect(), headed, may_be_blank=plan.heading_may_be_blank)
     if data.is_text:
         rows = with_whole_numbers(rows, [name for name, role in plan.roles.items() if role in ("number", "banded")])
-    table = JobTable(
-        rows, plain_record(rows, [source]), from_text=data.is_text, stated_model=data.model, headings=extract.headings
-    )
+    record = _record_of_file(rows, scan, source)
+    table = JobTable(rows, record, from_text=data.is_text, stated_model=data.model, headings=extract.headings)
     if stored is None:
         return table
     return with_stored_record(table, stored)
