@@ -9,6 +9,7 @@ import polars as pl
 from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
 from credframe.calendars.periods import day_in, month_index
+from credframe.calendars.spans import month_label, month_of
 from credframe.engines import ROWS, Expr, Source, col, lit, when
 
 _MORE_DAYS_THAN_A_MONTH = 32
@@ -16,10 +17,6 @@ _MORE_DAYS_THAN_A_MONTH = 32
 
 _FIRST_MONTH_OF_YEAR_1000 = 1_000 * 12
 _FIRST_MONTH_OF_YEAR_10000 = 10_000 * 12
-
-
-def month_of(day: datetime.date) -> int:
-    return day.year * 12 + day.month - 1
 
 
 @dataclass(frozen=True)
@@ -75,6 +72,10 @@ class Payments:
             raise DataError("There are no payments.")
         return sums.cast({"origin_month": pl.Int64, "payment_month": pl.Int64})
 
+    @property
+    def are_dated_by_year(self) -> bool:
+        return self._type_of(self.date, "date").is_integer()
+
     def _type_of(self, column: str, argument: str) -> pl.DataType:
         """The column's type. A column that is not there is refused."""
         types = self.source.types or {}
@@ -124,6 +125,17 @@ class Payments:
         is_too_early = pl.col("origin_month") < _FIRST_MONTH_OF_YEAR_1000
         is_too_late = pl.col("payment_month") >= _FIRST_MONTH_OF_YEAR_10000
         _refuse(sums.filter(is_too_early | is_too_late), "row_count", "a year that has not four digits")
+
+
+def refuse_payments_before(sums: pl.DataFrame, records_start: int) -> None:
+    """Stop if `monthly_sums` has payments from before the month in which the records are said to start."""
+    earlier = sums.filter(pl.col("payment_month") < records_start)
+    if not earlier.is_empty():
+        raise DataError(
+            f"{earlier['row_count'].sum():,} of the payments are from before records_start=, which is "
+            f"{month_label(records_start)}, such as one of {earlier['first_date'].min()!s}. Give an earlier start, or "
+            "leave them out."
+        )
 
 
 def _refuse(sums: pl.DataFrame, count_column: str, problem: str) -> None:

@@ -2,23 +2,23 @@
 
 import datetime
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from dataclasses import dataclass
 
 import polars as pl
 
 from credframe._arguments import Columns, Frame, choice, names, numbered
 from credframe._errors import ColumnError, CredframeError, DataError
-from credframe.calendars.valuation import Valuation, last_day, valuation_day
+from credframe.calendars.spans import MONTHS_IN_GRAIN, Grain, checked_year_starts, month_of
+from credframe.calendars.valuation import Valuation, first_month_of, last_day, valuation_day
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
 from credframe.declarations.record import Amounts
 from credframe.engines import PolarsTable, open_source
-from credframe.extracts._payments import Payments, month_of
+from credframe.extracts._late_records import warn_of_late_records, with_earlier_payments
+from credframe.extracts._payments import Payments, refuse_payments_before
 from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
-
-Grain = Literal["year", "quarter", "month"]
 
 _INCOMPLETE_PERIOD = (
     "before the end of that {grain}. Unless it is complete, the reserves will be too low: "
@@ -26,14 +26,37 @@ _INCOMPLETE_PERIOD = (
 )
 PAYMENTS_END_EARLY = Note(Kind.DOUBT, "The payments end in {year}-{month:02}, " + _INCOMPLETE_PERIOD)
 VALUATION_IS_EARLY = Note(Kind.DOUBT, "The valuation is in {year}-{month:02}, " + _INCOMPLETE_PERIOD)
+VALUATION_WITHIN_MONTH = Note(
+    Kind.DOUBT,
+    "The valuation, {day}, is before the end of its month, where the diagonals fall. Unless that month is complete, "
+    "the reserves will be too low: pass the end of a month as valuation=.",
+)
 
 MOST_CELLS = 50_000_000
-_MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 
 _START = pl.col("start")
 """The first month of a cell's origin."""
 _END = pl.col("end")
 """The first month after a cell's development."""
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the origins start, and where the diagonals fall."""
+
+    origin_months: int
+    year_starts: int
+    step: int
+    """The months from one diagonal to the next."""
+    last_end: int
+    """The first month after the latest diagonal."""
+
+    def start_of_origin(self, month: pl.Expr) -> pl.Expr:
+        return month - (month - self.year_starts + 1) % self.origin_months
+
+    def end_of_cell(self, month: pl.Expr) -> pl.Expr:
+        """The first month after the diagonal that takes this one in."""
+        return month + 1 + (self.last_end - month - 1) % self.step
 
 
 def _amounts(result: Result) -> Amounts:
@@ -43,7 +66,10 @@ def _amounts(result: Result) -> Amounts:
 @Model(
     title="Triangle",
     summary="Build a triangle from one row a payment.",
-    columns=[Column("loss", "What was paid in the cell: an increment.")],
+    columns=[
+        Column("loss", "What was paid in the cell: an increment."),
+        Column("estimated", "Whether the cell is from before the records start.", "flag", optional=True),
+    ],
     amounts=_amounts,
     eager=Eager("Laying out the triangle"),
     reads={"origin": "period", "date": "period"},
@@ -58,6 +84,8 @@ def triangle(
     development_grain: Grain | None = None,
     by: Columns | None = None,
     valuation: Valuation = None,
+    records_start: Valuation = None,
+    year_starts: int = 1,
 ) -> Frame:
     """Add up payments by origin and development, into an incremental long triangle.
 
@@ -71,7 +99,11 @@ def triangle(
         grain: How long an origin is.
         development_grain: How long a development step is, if shorter than that.
         by: The column or columns that name a triangle.
-        valuation: Leave out later payments. By default the end of the last payment's period.
+        valuation: Leave out later payments, and end the diagonals in this month. By default the end of the last
+            payment's period.
+        records_start: The year, quarter, month or date from which payments were recorded. What older origins paid
+            before then is estimated from the recorded cells, and marked in the column `estimated`.
+        year_starts: The month in which a year starts. Other than January, an origin is named for its first month.
 
     >>> from datetime import date
     >>> import polars as pl
@@ -83,11 +115,16 @@ def triangle(
     development_grain = development_grain or grain
     choice("grain", grain, Grain)
     choice("development_grain", development_grain, Grain)
-    if _MONTHS_IN[development_grain] > _MONTHS_IN[grain]:
+    if MONTHS_IN_GRAIN[development_grain] > MONTHS_IN_GRAIN[grain]:
         raise CredframeError("development_grain= cannot be longer than grain=.")
     source = open_source(transactions)
     segment = numbered("segment", names("by", by))
-    _check_result_names(segment.values())
+    year_starts = checked_year_starts(year_starts)
+    first_recorded = None if records_start is None else first_month_of("records_start", records_start)
+    amounts = {"amount": "loss"}
+    if first_recorded is not None:
+        amounts["estimated"] = "estimated"
+    _check_result_names(segment.values(), ["origin", "development", *amounts.values()])
     valuation_date = None if valuation is None else valuation_day(valuation)
 
     payments = Payments(
@@ -96,16 +133,27 @@ def triangle(
         origin=origin,
         date=date,
         loss=loss,
-        origin_may_be_year=grain == "year",
-        date_may_be_year=development_grain == "year",
+        origin_may_be_year=grain == "year" and year_starts == 1,
+        date_may_be_year=development_grain == "year" and year_starts == 1,
     )
     monthly_sums = payments.monthly_sums(valuation_date)
-    last_month = _last_month(monthly_sums, valuation_date)
-    _warn_of_incomplete_period(last_month, valuation_date, development_grain)
-    table = _lay_out(monthly_sums, list(segment), last_month, grain, development_grain)
+    if valuation_date is None or payments.are_dated_by_year:
+        last_end = _end_of_last_period(monthly_sums, valuation_date, development_grain, year_starts)
+    else:
+        last_end = _end_of_month(valuation_date)
+    layout = _Layout(MONTHS_IN_GRAIN[grain], year_starts, MONTHS_IN_GRAIN[development_grain], last_end)
+
+    paid_cells = _paid_cells(monthly_sums, list(segment), layout)
+    cells = _all_cells(paid_cells, list(segment), layout)
+    if first_recorded is None:
+        warn_of_late_records(paid_cells, segment, layout.step)
+    else:
+        refuse_payments_before(monthly_sums, first_recorded)
+        cells = with_earlier_payments(cells, segment, first_recorded, layout.step)
+    table = cells.sort(*segment, "start", "end").with_columns(origin=_origin_label(layout), development=_END - _START)
 
     keys = segment | {"origin": "origin", "development": "development"}
-    their_names = keys | {"amount": "loss"}
+    their_names = keys | amounts
     result: Frame = source.deliver(PolarsTable(table), their_names, list(keys))
     return recorded(
         result,
@@ -117,49 +165,41 @@ def triangle(
     )
 
 
-def _check_result_names(segment_names: Iterable[str]) -> None:
+def _check_result_names(segment_names: Iterable[str], own_names: Sequence[str]) -> None:
     for name in segment_names:
-        if name.casefold() in ("origin", "development", "loss"):
+        if name.casefold() in own_names:
             raise ColumnError(f"The result would have two columns named {name!r}. Rename that column in the input.")
 
 
-def _last_month(monthly_sums: pl.DataFrame, valuation: datetime.date | None) -> int:
-    """The month of the valuation, or else that of the last payment."""
+def _end_of_last_period(
+    monthly_sums: pl.DataFrame, valuation: datetime.date | None, development_grain: Grain, year_starts: int
+) -> int:
+    """The first month after the period of the valuation, or else of the last payment. It warns if that is not over."""
+    last_month: int = monthly_sums.select(pl.max("payment_month")).item()
     if valuation is not None:
-        return month_of(valuation)
-    month: int = monthly_sums.select(pl.max("payment_month")).item()
-    return month
-
-
-def _warn_of_incomplete_period(last_month: int, valuation: datetime.date | None, development_grain: Grain) -> None:
+        last_month = month_of(valuation)
+    months_left = (year_starts - 2 - last_month) % MONTHS_IN_GRAIN[development_grain]
     year, months_into_year = divmod(last_month, 12)
     month = months_into_year + 1
-    month_ends_period = month % _MONTHS_IN[development_grain] == 0
     if valuation is None:
-        if not month_ends_period:
+        if months_left:
             PAYMENTS_END_EARLY.warn(year=year, month=month, grain=development_grain)
-    elif not month_ends_period or valuation != last_day(year, month):
+    elif months_left or valuation != last_day(year, month):
         VALUATION_IS_EARLY.warn(year=year, month=month, grain=development_grain)
+    return last_month + months_left + 1
 
 
-def _lay_out(
-    monthly_sums: pl.DataFrame, segment: Sequence[str], last_month: int, grain: Grain, development_grain: Grain
-) -> pl.DataFrame:
-    """Every cell of every triangle, in order, with the `amount` that was paid in it."""
-    origin_length = _MONTHS_IN[grain]
-    step = _MONTHS_IN[development_grain]
-    start_of_origin = pl.col("origin_month") // origin_length * origin_length
-    end_of_development = (pl.col("payment_month") // step + 1) * step
-    paid_cells = monthly_sums.group_by(*segment, start=start_of_origin, end=end_of_development).agg(pl.sum("loss"))
+def _end_of_month(valuation: datetime.date) -> int:
+    """The first month after the valuation's. It warns if that is not over."""
+    if valuation != last_day(valuation.year, valuation.month):
+        VALUATION_WITHIN_MONTH.warn(day=valuation)
+    return month_of(valuation) + 1
 
-    origins = _all_origins(paid_cells, segment, origin_length)
-    last_end = (last_month // step + 1) * step
-    cells = _all_cells(origins, last_end, step)
 
-    table = cells.join(paid_cells, on=cells.columns, how="left").select(
-        *segment, origin=_origin_label(grain), development=_END - _START, amount=pl.col("loss").fill_null(0)
-    )
-    return table.sort(table.columns)
+def _paid_cells(monthly_sums: pl.DataFrame, segment: Sequence[str], layout: _Layout) -> pl.DataFrame:
+    start = layout.start_of_origin(pl.col("origin_month"))
+    end = layout.end_of_cell(pl.col("payment_month"))
+    return monthly_sums.group_by(*segment, start=start, end=end).agg(amount=pl.sum("loss"))
 
 
 def _all_origins(paid_cells: pl.DataFrame, segment: Sequence[str], origin_length: int) -> pl.DataFrame:
@@ -171,24 +211,29 @@ def _all_origins(paid_cells: pl.DataFrame, segment: Sequence[str], origin_length
     return first_origins.with_columns(start=starts).explode("start")
 
 
-def _all_cells(origins: pl.DataFrame, last_end: int, step: int) -> pl.DataFrame:
-    cells_of_origin = (last_end - _START) // step
+def _all_cells(paid_cells: pl.DataFrame, segment: Sequence[str], layout: _Layout) -> pl.DataFrame:
+    """Every cell of every triangle, with the `amount` that was paid in it."""
+    origins = _all_origins(paid_cells, segment, layout.origin_months)
+    first_end = layout.end_of_cell(_START)
+    cells_of_origin = (layout.last_end - first_end) // layout.step + 1
     cell_count = origins.select(cells_of_origin.sum()).item()
     if cell_count > MOST_CELLS:
         raise DataError(
             f"The triangle would have {cell_count:,} cells, and the limit is {MOST_CELLS:,}. "
             "Check the earliest and latest dates."
         )
-    ends = pl.int_ranges(_START + step, last_end + 1, step)
-    return origins.with_columns(end=ends).explode("end")
+    ends = pl.int_ranges(first_end, layout.last_end + 1, layout.step)
+    cells = origins.with_columns(end=ends).explode("end")
+    return cells.join(paid_cells, on=cells.columns, how="left").with_columns(pl.col("amount").fill_null(0))
 
 
-def _origin_label(grain: Grain) -> pl.Expr:
-    """Such as 2024, 2024Q1 or 2024-03."""
+def _origin_label(layout: _Layout) -> pl.Expr:
+    """Such as 2024, 2024Q1 or 2024-03. A period that is not the calendar's own is named for its first month."""
     year = _START // 12
     months_into_year = _START % 12
-    if grain == "year":
+    is_calendar_period = (layout.year_starts - 1) % layout.origin_months == 0
+    if is_calendar_period and layout.origin_months == MONTHS_IN_GRAIN["year"]:
         return year
-    if grain == "quarter":
+    if is_calendar_period and layout.origin_months == MONTHS_IN_GRAIN["quarter"]:
         return pl.format("{}Q{}", year, months_into_year // 3 + 1)
     return pl.date(year, months_into_year + 1, 1).dt.strftime("%Y-%m")
