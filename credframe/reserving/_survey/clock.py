@@ -8,11 +8,13 @@ from typing import Any
 from credframe._arguments import choice
 from credframe.algebra.formulas import first_of
 from credframe.calendars import periods as calendar
+from credframe.calendars.spans import month_of, span_of_label
 from credframe.calendars.valuation import last_day, valuation_day
 from credframe.engines import Expr, col, lit, when
 from credframe.notes.phrases import text
 from credframe.reserving._survey.arguments import DevelopmentUnit, OriginUnit, Timing
 from credframe.reserving._survey.columns import (
+    CUT_MONTH,
     DEVELOPMENT_VALUE,
     FIRST_AGE,
     NUMBERED,
@@ -55,6 +57,20 @@ class Clock:
         self.development_type = intake.type_of("period")
         self.has_dated_origins = calendar.is_dated(self.origin_type)
         self.has_valuation_dates = calendar.is_dated(self.development_type)
+        both_are_dated = self.has_dated_origins and self.has_valuation_dates
+        are_of_one_kind = calendar.is_text(self.origin_type) == calendar.is_text(self.development_type)
+        self.may_share_labels = both_are_dated and are_of_one_kind
+        """Whether a valuation could be written just as an origin is, and so stand for a whole period."""
+
+    @property
+    def valuation_may_be_label(self) -> bool:
+        """Whether `valuation=` is a month or its first day, as the table's own periods might be."""
+        day = self._valuation_day
+        if day is None or not self.may_share_labels:
+            return False
+        span = span_of_label(str(self.valuation))
+        is_month = span is not None and span.months == 1
+        return is_month or day.day == 1
 
     # From the user's times to ours.
 
@@ -106,7 +122,7 @@ class Clock:
             return lit(None, int)
         if isinstance(self.valuation, int) and not self.has_dated_origins:  # it is in the origins' own numbering
             return (_with_century(lit(self.valuation)) + 1) * ORIGIN_MONTHS - 1
-        month = day.year * 12 + day.month - 1
+        month = month_of(day)
         if day == last_day(day.year, day.month):
             return lit(month)
         if not self.has_valuation_dates:
@@ -114,11 +130,23 @@ class Clock:
         valued_later_in_the_month = col("last_day") > day.day
         return month - when(valued_later_in_the_month).then(1).otherwise(0)
 
+    def cut_month_of_label(self) -> Expr:
+        """`cut_month`, moved to the end of the period if the valuation is one of the table's own labels."""
+        assert self._valuation_day is not None
+        month = month_of(self._valuation_day)
+        label_months = col("age_offset")
+        is_label = (label_months > 1) & ((month - START_MONTH) % label_months == 0)
+        return when(is_label).then(month + label_months - 1).otherwise(CUT_MONTH)
+
     # From a lag back to the user's times.
 
     def end_of(self, lag: Expr) -> Expr:
         """The last month of the origin's cell at this lag."""
         return START_MONTH + FIRST_AGE + lag * STEP - 1
+
+    def valuation_month(self, lag: Expr) -> Expr:
+        """For valuation dates: the month by which the table names the origin's cell at this lag."""
+        return self.end_of(lag) - col("age_offset") + 1
 
     def lag_label(self, lag: Expr) -> Expr:
         """A lag as the user counts it. For valuation dates and years, that is the age in months."""
@@ -136,7 +164,7 @@ class Clock:
     def development_text(self, lag: Expr) -> Expr:
         """The development of the origin's cell at this lag, for a message."""
         if self.has_valuation_dates:
-            return month_text(self.end_of(lag))
+            return month_text(self.valuation_month(lag))
         return self.development(lag).cast(str)
 
 

@@ -66,15 +66,11 @@ def read_conventions(intake: Intake, clock: Clock, cells: Table) -> Table:
     places = cells.group(
         "places", ["origin", "period", "origin_value", "development_value"], active=count_if(PAID != 0)
     )
-    places = places.derive(
-        "timed_places",
-        whole=WHOLE,
-        **origin_facts(clock),
-        **development_facts(clock),
-        **age_facts(clock),
-        **_cell_ends(clock),
-        **_cells_lacking(clock),
-    )
+    facts = {"whole": WHOLE, **origin_facts(clock), **development_facts(clock), **age_facts(clock)}
+    if clock.valuation_may_be_label:
+        places = places.derive("aged_places", **facts)
+        facts = {"cut_month": clock.cut_month_of_label()}
+    places = places.derive("timed_places", **facts, **_cell_ends(clock), **_cells_lacking(clock))
     # Grouping leaves one row even for a table without cells.
     sums = places.group("time_sums", [], **_evidence(intake, clock), **_constants(places))
     flags = {name: col(name) == 1 for name in _FLAGS}

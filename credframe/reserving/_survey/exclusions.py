@@ -55,7 +55,7 @@ class ExcludedSteps:
     def _places(self) -> dict[str, Expr]:
         """Where the step that ends in each cell starts, in the terms of `_row_to_join`."""
         clock = self._triangle.clock
-        start = clock.end_of(LAG_BEFORE) if clock.has_valuation_dates else clock.development(LAG_BEFORE)
+        start = clock.valuation_month(LAG_BEFORE) if clock.has_valuation_dates else clock.development(LAG_BEFORE)
         keys = {f"{key}_text": shown(key) for key in self._triangle.segment}
         return keys | {"step_origin": ORIGIN_VALUE.cast(int), "step_start": when(LAG_BEFORE >= 0).then(start).cast(int)}
 

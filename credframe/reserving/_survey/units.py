@@ -6,6 +6,7 @@ These are columns for a table of places, which has one row for each origin and d
 from credframe.algebra.formulas import count_if, first_of
 from credframe.calendars import periods as calendar
 from credframe.engines import Expr, col, lit, when
+from credframe.notes.phrases import shown
 from credframe.reserving._survey.clock import DAYS_IN_A_MONTH, IS_ABSOLUTE, MONTHS_IN, Clock
 from credframe.reserving._survey.columns import (
     CUT_MONTH,
@@ -123,7 +124,7 @@ def age_facts(clock: Clock) -> dict[str, Expr]:
         "elapsed": when(IS_ABSOLUTE).then((DEVELOPMENT_VALUE + 1) * scale - START_MONTH),
         "counts": _counts_towards_the_step(),
         "step": _step(clock),
-        "age_offset": first_of((IS_ABSOLUTE, scale), (_LEAST_DEVELOPMENT == 0, STEP)).fill_null(0),
+        "age_offset": _age_offset(clock),
         "least_age": overall(when("counts").then(clock.age()).min()).fill_null(STEP),
         "first_age": when(is_first_cell).then(least_age).otherwise((least_age - 1) % STEP + 1),
     }
@@ -155,6 +156,22 @@ def _age_scale(clock: Clock) -> Expr:
         return lit(1)
     months_in_a_count = _MONTHS_IN_A_COUNT.get(clock.development_unit, ORIGIN_MONTHS)
     return first_of((_IS_AGE_IN_MONTHS, lit(1)), (IS_ABSOLUTE, lit(12))).fill_null(months_in_a_count)
+
+
+def _age_offset(clock: Clock) -> Expr:
+    """The months from the start of a development's own label to the end of its cell."""
+    if not clock.may_share_labels:
+        return first_of((IS_ABSOLUTE, col("age_scale")), (_LEAST_DEVELOPMENT == 0, STEP)).fill_null(0)
+    # A cell that is labelled as its origin is, such as 2023-01, shows that valuations too name their first month.
+    if calendar.is_text(clock.origin_type):
+        is_labelled_alike = shown("origin") == shown("period")
+    else:
+        is_labelled_alike = DEVELOPMENT_VALUE == ORIGIN_VALUE
+    is_first_month = calendar.month_index("period", clock.development_type) == DEVELOPMENT_VALUE
+    is_first_day = calendar.day_in("period", clock.development_type) == 1
+    all_open_a_period = overall(count_if(~(is_first_month & is_first_day))) == 0
+    shares_labels = (overall(count_if(is_labelled_alike)) > 0) & all_open_a_period
+    return when(shares_labels).then(STEP.clip(most=ORIGIN_MONTHS)).otherwise(1)
 
 
 def _counts_towards_the_step() -> Expr:
