@@ -24,7 +24,7 @@ _LABEL = re.compile(
     (?P<year>[0-9]{4})                                  # 2024 or FY2024
     (?:
         /(?P<next_year>[0-9]{2})                        # 2024/25
-      | [- ]?(?P<part>Q[1-4]|H[12])                     # 2024Q4 or 2024H2
+      | [- ]?(?P<unit>Q|H(?=[12]))(?P<number>[1-4])     # 2024Q4 or 2024H2
       | -?(?P<month>0[1-9]|1[0-2])                      # 2024-12 or 202412
     )?
     """,
@@ -100,11 +100,10 @@ def span_of_label(label: str, year_starts: int = 1) -> Span | None:
         return Span(january + year_starts - 1, 12)
 
     start_of_year = january - _months_before_january(year_starts)
-    if not parts["part"]:
+    if not parts["unit"]:
         return Span(start_of_year, 12)
-    unit, number = parts["part"]
-    months = _MONTHS_IN_UNIT[unit]
-    return Span(start_of_year + (int(number) - 1) * months, months)
+    months = _MONTHS_IN_UNIT[parts["unit"]]
+    return Span(start_of_year + (int(parts["number"]) - 1) * months, months)
 
 
 def label_like(example: str, month: int, year_starts: int = 1) -> str:
@@ -121,10 +120,10 @@ def label_like(example: str, month: int, year_starts: int = 1) -> str:
         return f"{prefix}{first_year}/{(first_year + 1) % 100:02}"
 
     year, months_into_year = divmod(month + _months_before_january(year_starts), 12)
-    if not parts["part"]:
+    if not parts["unit"]:
         return f"{prefix}{year}"
-    unit, _ = parts["part"]
-    separator = example[parts.end("year") : parts.start("part")]
+    unit = parts["unit"]
+    separator = example[parts.end("year") : parts.start("unit")]
     return f"{prefix}{year}{separator}{unit}{months_into_year // _MONTHS_IN_UNIT[unit] + 1}"
 
 

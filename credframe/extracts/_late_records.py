@@ -126,7 +126,7 @@ def _fitted(origins: np.ndarray, ages: np.ndarray, amounts: np.ndarray, is_recor
     origin_totals = np.bincount(origins, recorded_amounts)
     age_totals = np.bincount(ages, recorded_amounts)
     shares = np.ones(len(age_totals))
-    fitted = np.zeros(len(amounts))
+    fitted: np.ndarray = np.zeros(len(amounts))
     for _ in range(_MOST_ROUNDS):
         sizes = _ratio(origin_totals, np.bincount(origins, np.where(is_recorded, shares[ages], 0)))
         shares = _ratio(age_totals, np.bincount(ages, np.where(is_recorded, sizes[origins], 0)))
