@@ -33,7 +33,7 @@ from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit, is_iterative
 from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters, one_between_variance
-from credframe.stages.intervals import with_interval
+from credframe.stages.intervals import sign_sums, with_deepest, with_interval
 from credframe.stages.large_losses import with_excess_load
 
 _METHOD = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
@@ -168,8 +168,10 @@ def _premiums(experience: Experience, given: GivenParameters, estimator: Estimat
         if is_iterative(estimator):
             raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
         return complement_premiums(experience, given, level)
-    fitted = fit(experience.risks(), experience.segment, given, iterative=is_iterative(estimator))
+    risks = experience.risks(**sign_sums(level))
+    fitted = fit(risks, experience.segment, given, iterative=is_iterative(estimator))
     priced = fitted.premiums()
     if level is None:
         return priced
-    return with_interval(fitted.with_stressed(priced), level)
+    priced = with_deepest(fitted.with_stressed(priced), risks, experience.segment)
+    return with_interval(priced, level)

@@ -28,7 +28,7 @@ from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
 from credframe.stages.estimators import ITERATIVE, is_iterative
 from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters, Parameter
-from credframe.stages.intervals import with_interval
+from credframe.stages.intervals import sign_sums, with_deepest, with_interval
 from credframe.stages.large_losses import with_excess_load
 from credframe.trees.jewell import tree_premiums
 from credframe.trees.tree import HierarchicalEstimator, Tree, level_keys
@@ -114,9 +114,10 @@ def hierarchical(
     given = GivenParameters.of(experience, collective, within_variance, _level_variances(keys, variances), structure)
 
     tree = Tree(keys, experience.segment, given, estimator, stresses=level is not None)
-    priced = tree_premiums(tree, experience.risks())
+    risks = experience.risks(**sign_sums(level))
+    priced = tree_premiums(tree, risks)
     if level is not None:
-        priced = with_interval(priced, level)
+        priced = with_interval(with_deepest(priced, risks, experience.segment), level)
     priced = with_excess_load(experience, priced, structure, [f"{key}_premium" for key in keys])
     return experience.deliver(priced, renamed=_public_names(tree))
 

@@ -12,7 +12,7 @@ from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.exhibits import Check, Result
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
-from credframe.engines import Expr, Table, col, when
+from credframe.engines import Expr, Table, col, lit, when
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, experience_amounts, variances_in_words
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, RISKS, TOTAL_WEIGHT, Fit, Z, fit
@@ -114,7 +114,8 @@ def robust(
     if level is not None:
         # The cuts narrow the premium, and not what can happen. So the error is that of the uncut ratios.
         uncut_fit = fit(uncut_risks, segment, GivenParameters({}), refuse=False)
-        priced = with_interval(uncut_fit.with_stressed(priced), level)
+        priced = uncut_fit.with_stressed(priced).derive("signs", deepest=lit(0.0))  # negative values are refused
+        priced = with_interval(priced, level)
     return experience.deliver(priced)
 
 

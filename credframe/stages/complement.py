@@ -9,7 +9,7 @@ from credframe.stages import estimators
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, RISKS, TOTAL_WEIGHT, WEIGHT, WITHIN, Z
 from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters
-from credframe.stages.intervals import stressed, t_degrees_of_freedom, with_interval
+from credframe.stages.intervals import sign_sums, stressed, t_degrees_of_freedom, with_deepest, with_interval
 
 _COMPLEMENT = col("complement")
 
@@ -30,7 +30,8 @@ def with_complement(experience: Experience, risks: Table, *, collective_is_given
 def complement_premiums(experience: Experience, given: GivenParameters, level: float | None) -> Table:
     """One row a risk, with its premium, and with an interval if there is a `level`."""
     collective_is_given = given.weighted or "collective" in given.values
-    risks = with_complement(experience, experience.risks(), collective_is_given=collective_is_given)
+    risks = experience.risks(**sign_sums(level))
+    risks = with_complement(experience, risks, collective_is_given=collective_is_given)
     variances = _variances(risks, experience.segment, given)
     priced = risks.join(variances, experience.segment).derive(
         "premiums",
@@ -41,7 +42,8 @@ def complement_premiums(experience: Experience, given: GivenParameters, level: f
     )
     if level is None:
         return priced
-    return with_interval(_with_stressed(priced, given), level)
+    priced = with_deepest(_with_stressed(priced, given), risks, experience.segment)
+    return with_interval(priced, level)
 
 
 def _variances(risks: Table, segment: list[str], given: GivenParameters) -> Table:

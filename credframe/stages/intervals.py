@@ -1,5 +1,6 @@
 """Standard errors that allow for the estimated variances: raise each by its own standard error, and price again."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 from credframe._arguments import number
@@ -9,6 +10,25 @@ from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import joined
 
 NO_STANDARD_ERROR = Note(Kind.FALLBACK, "There is no standard error, as the variances leave nothing to measure it by.")
+
+
+def sign_sums(level: float | None) -> dict[str, Expr]:
+    """The aggregate that an interval needs of each risk's rows: `deepest`, the lowest ratio with its sign turned."""
+    if level is None:
+        return {}
+    return {"deepest": (-col("ratio")).max()}
+
+
+def with_deepest(priced: Table, risks: Table, segment: Sequence[str]) -> Table:
+    """Give each row its whole segment's `deepest`, from risks that were reduced with `sign_sums`."""
+    segments = risks.group("signs", segment, segment_deepest=col("deepest").max())
+    return priced.join(segments, segment).derive("signed_premiums", deepest=col("segment_deepest"))
+
+
+def within_support(end: Expr, suffix: str = "") -> Expr:
+    """An interval's end, which stops at 0 unless the segment has a negative observation."""
+    has_negatives = col(f"deepest{suffix}") > 0
+    return when(has_negatives).then(end).otherwise(end.clip(least=0))
 
 
 def spread_of_weights(weight: Expr, squares: Expr, cubes: Expr) -> Expr:
@@ -60,7 +80,10 @@ def _t_quantile(level: float, degrees: Expr) -> Expr:
 
 
 def interval(level: float, suffix: str = "", premium: str = "premium") -> dict[str, Expr]:
-    """`standard_error`, `lower` and `upper`, from `stressed_premium`, `stressed_mse` and `t_degrees_of_freedom`."""
+    """`standard_error`, `lower` and `upper`.
+
+    They need `stressed_premium`, `stressed_mse`, `t_degrees_of_freedom` and the segment's `deepest`.
+    """
     centre = col(premium + suffix)
     shift = col(f"stressed_premium{suffix}") - centre
     squared_error = col(f"squared_error{suffix}")
@@ -70,8 +93,8 @@ def interval(level: float, suffix: str = "", premium: str = "premium") -> dict[s
         f"squared_error{suffix}": col(f"stressed_mse{suffix}") + shift * shift,
         f"standard_error{suffix}": when(is_beyond_rounding).then(squared_error).sqrt(),
         f"quantile{suffix}": _t_quantile(level, col(f"t_degrees_of_freedom{suffix}")),
-        f"lower{suffix}": centre - reach,
-        f"upper{suffix}": centre + reach,
+        f"lower{suffix}": within_support(centre - reach, suffix),
+        f"upper{suffix}": within_support(centre + reach, suffix),
     }
 
 

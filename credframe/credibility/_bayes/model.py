@@ -1,5 +1,6 @@
 """Exact Bayesian premiums, for the conjugate pairs in which they are credibility formulas."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame, Invalid, Period, number
@@ -11,12 +12,13 @@ from credframe.credibility._bayes.likelihoods import Likelihood, conjugate_pair,
 from credframe.credibility._bayes.macro import BAYES_MACRO
 from credframe.declarations.columns import BLENDED, COMMON, Column
 from credframe.declarations.model import Eager, Model
-from credframe.engines import PolarsTable, Table, col, lit, open_source
+from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import NO_NOTE
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium
 from credframe.stages.arguments import ExperienceColumns, RowHandling, risk_key
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience, Requirements
+from credframe.stages.intervals import sign_sums, with_deepest, within_support
 
 INFINITE_VARIANCE = Note(Kind.FALLBACK, "The posterior variance is infinite.")
 
@@ -137,11 +139,15 @@ def bayes(
     if level is not None and not pair.fixes_posterior:
         raise CredframeError(f'likelihood="{likelihood}" does not fix the posterior, so it has no interval.')
 
-    priced = _premiums(experience, pair)
+    priced = _premiums(experience, pair, sign_sums(level))
     last_columns = list(_posterior_columns(pair))
     if level is not None:
         level = number("level", level, above=0, below=1)
+        priced = with_deepest(priced, priced, experience.segment)
         priced = _with_interval(priced, pair, level, in_memory=experience.runs)
+        priced = priced.derive(
+            "supported_intervals", lower=within_support(col("lower")), upper=within_support(col("upper"))
+        )
         last_columns += ["lower", "upper"]
     return experience.deliver(priced, renamed={name: name for name in last_columns})
 
@@ -161,7 +167,7 @@ def _posterior_columns(pair: Conjugate) -> tuple[str, str]:
     return f"posterior_{first}", f"posterior_{second}"
 
 
-def _premiums(experience: Experience, pair: Conjugate) -> Table:
+def _premiums(experience: Experience, pair: Conjugate, further: Mapping[str, Expr]) -> Table:
     """One row a risk, with the posterior's parameters, and its mean and variance as `premium` and `mse`."""
     if isinstance(pair, Pareto):
         row_total = WEIGHT * (RATIO / pair.minimum).log()
@@ -171,7 +177,7 @@ def _premiums(experience: Experience, pair: Conjugate) -> Table:
         row_total = LOSS
         exposure = WEIGHT
         total = col("total")
-    sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": row_total.sum()}
+    sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": row_total.sum(), **further}
     risks = experience.reduce(experience.observations, "risk_sums", sums)
 
     first_value, second_value = pair.prior.values()

@@ -18,7 +18,7 @@ from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, ri
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WITHIN, Z
 from credframe.stages.experience import Experience, Requirements
 from credframe.stages.given import GivenParameters, Parameter, one_between_variance
-from credframe.stages.intervals import with_interval
+from credframe.stages.intervals import sign_sums, with_deepest, with_interval
 
 Method = Literal["centeno", "buhlmann"]
 _OWN_PARAMETERS = {PROCESS_BETWEEN: Parameter(PROCESS_BETWEEN), PROCESS_WITHIN: Parameter(PROCESS_WITHIN)}
@@ -127,10 +127,11 @@ def loaded(
     parameters = _OWN_PARAMETERS | one_between_variance(between_variance)
     given = GivenParameters.of(experience, collective, within_variance, parameters, structure)
 
-    fitted, priced = fit_with_process_variance(experience, given, is_buhlmann=is_buhlmann)
+    fitted, priced = fit_with_process_variance(experience, given, sign_sums(level), is_buhlmann=is_buhlmann)
     priced = _with_loading(next_period.add_to(priced, experience), loading, experience.basis)
     if level is not None:
-        priced = with_interval(fitted.with_stressed(priced), level, "pure_premium")
+        priced = with_deepest(fitted.with_stressed(priced), fitted.risks, experience.segment)
+        priced = with_interval(priced, level, "pure_premium")
     return experience.deliver(priced)
 
 

@@ -66,15 +66,17 @@ class _Estimator:
     note: Expr = NO_NOTE
 
 
-def fit_with_process_variance(experience: Experience, given: GivenParameters, *, is_buhlmann: bool) -> PurePremiums:
-    """Bühlmann-Straub's fit, with the sums for the process variance taken in the same passes."""
+def fit_with_process_variance(
+    experience: Experience, given: GivenParameters, further: Mapping[str, Expr], *, is_buhlmann: bool
+) -> PurePremiums:
+    """Bühlmann-Straub's fit, with the sums for the process variance, and `further` ones, in the same passes."""
     segment = experience.segment
     needs_first_two_periods = is_buhlmann and given.stored is None
     if needs_first_two_periods:
-        risks = _risks_with_early_variance(experience)
+        risks = _risks_with_early_variance(experience, further)
         sums = _SHARED_SUMS | _BUHLMANN_SUMS
     else:
-        risks = experience.risks(None, **_exposure_sums(experience))
+        risks = experience.risks(None, **_exposure_sums(experience), **further)
         sums = _SHARED_SUMS | _CENTENO_SUMS
     own_variance = when(_PERIODS > 1).then(divide(col("within_squares"), _PERIODS - 1))
     fitted = fit(risks.derive("own_variances", own_variance=own_variance), segment, given, sums=sums)
@@ -96,7 +98,7 @@ def _exposure_sums(experience: Experience) -> Mapping[str, Expr]:
     return {"exposure": exposure.sum(), "expected": (exposure * prior).sum()}
 
 
-def _risks_with_early_variance(experience: Experience) -> Table:
+def _risks_with_early_variance(experience: Experience, further: Mapping[str, Expr]) -> Table:
     """One row a risk, with the sample variance of its first two periods."""
     experience.need_period('method="buhlmann" needs the order of the periods.')
     rows = experience.observations.derive(

@@ -95,7 +95,7 @@ def multidimensional(
     if level is not None:
         priced = with_intervals(priced, risks, segments, intake, size, given, level)
         interval_names = _interval_names(ratios)
-    priced = with_premium_notes(priced, segments, intake.segment, ratios, has_intervals=level is not None)
+    priced = with_premium_notes(priced, ratios, has_intervals=level is not None)
     return intake.deliver(priced, renamed=_public_names(ratios), late=interval_names)
 
 

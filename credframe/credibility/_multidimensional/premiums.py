@@ -23,7 +23,9 @@ def price_risks(risks: Table, segments: Table, segment: Sequence[str], size: int
     """
     weighted_means = [f"pair_{i}_{i}_mean_0" for i in range(size)]
     variances = [*matrices.symmetric_names("between", size), *vector_names("within", size)]
-    risks = risks.join(segments, segment, "shortage", "note", *variances, *weighted_means)
+    risks = risks.join(
+        segments, segment, "shortage", "note", *variances, *weighted_means, *vector_names("deepest", size)
+    )
     if given.stored is not None:
         risks = risks.join(segments, segment, *vector_names("stored_collective", size))
     centres = [col(name) for name in weighted_means]
@@ -78,12 +80,9 @@ def with_intervals(
     return priced.join(stressed, intake.keys).derive("intervals", **intervals)
 
 
-def with_premium_notes(
-    priced: Table, segments: Table, segment: Sequence[str], ratios: Sequence[str], *, has_intervals: bool
-) -> Table:
+def with_premium_notes(priced: Table, ratios: Sequence[str], *, has_intervals: bool) -> Table:
     size = len(ratios)
     notes = [negative_premium(f"_{i}", f"The premium of {ratio!r}") for i, ratio in enumerate(ratios)]
     if has_intervals:
         notes.append(coalesce(*(no_error_note(f"_{i}") for i in range(size))))
-    priced = priced.join(segments, segment, *vector_names("deepest", size))
     return priced.derive("noted_premiums", note=joined(col("note"), *notes))

@@ -20,7 +20,7 @@ from credframe.stages import estimators
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, MEAN, WEIGHT, WITHIN, Z
 from credframe.stages.experience import Experience
 from credframe.stages.given import GivenParameters
-from credframe.stages.intervals import with_interval
+from credframe.stages.intervals import with_deepest, with_interval
 from credframe.stages.reuse import check_reuse
 
 _SEGMENT = ["segment_id"]
@@ -60,6 +60,7 @@ def recursive_premiums(
     priced = run_recursion(risks, segments, histories, motion)
     if level is not None:
         stressed = _stressed_premiums(risks, segments, histories, given, motion, experience.keys)
+        priced = with_deepest(priced, PolarsTable(risks), segment)
         priced = with_interval(priced.join(stressed, experience.keys), level)
     wanted = [name for name in priced.columns if name != "period_months" or histories.dated]
     return priced.select("result", *wanted)
@@ -74,6 +75,8 @@ def _resumed(
     old_risks = earlier.risks.cast({key: risks.schema[key] for key in experience.keys})
     risks = risks.join(old_risks, on=experience.keys, how="full", coalesce=True)
     risks = risks.with_columns(pl.col("periods", "weight", r"^(weight|loss)_\d+$").fill_null(0))
+    # Of the earlier observations, only the means are left to show a negative one.
+    risks = risks.with_columns(deepest=pl.max_horizontal("deepest", -pl.col("old_individual")))
     old_segments = earlier.segments.cast({key: risks.schema[key] for key in experience.segment})
     return risks, replace(given, stored=old_segments)
 

@@ -44,7 +44,7 @@ def read_histories(experience: Experience) -> Histories:
     _check_periods(experience, periods, dated=dated)
 
     times = periods["time_index"].unique().sort().to_list()
-    sums = {}
+    sums = {"deepest": (-col("ratio")).max()}
     for position, time in enumerate(times):
         in_period = when(col("time_index") == time)
         sums[f"weight_{position}"] = in_period.then(WEIGHT).sum()

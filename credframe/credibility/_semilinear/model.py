@@ -19,7 +19,7 @@ from credframe.stages.arguments import ExperienceColumns, RowHandling, risk_key
 from credframe.stages.estimators import fit
 from credframe.stages.experience import RATIO, Experience, Requirements, refuse_weight
 from credframe.stages.given import GivenParameters
-from credframe.stages.intervals import with_interval
+from credframe.stages.intervals import sign_sums, with_deepest, with_interval
 
 MOST_FUNCTIONS = 6
 
@@ -101,10 +101,10 @@ def semilinear(
     given = _given_parameters(experience, structure, parameters, truncates=truncates)
 
     if truncates:
-        risks = truncated_risks(experience, truncation, given)
+        risks = truncated_risks(experience, truncation, given, sign_sums(level))
     else:
         values = [RATIO, *(col(name) for name in function_columns)]
-        risks = risk_moments(experience, experience.observations, values, matrices.lower(len(values)))
+        risks = risk_moments(experience, experience.observations, values, matrices.lower(len(values)), sign_sums(level))
     segments = segment_structure(risks, experience.segment, labels, given)
     priced = semilinear_premiums(risks, segments, experience.segment, len(labels), given)
     if level is not None:
@@ -145,4 +145,5 @@ def _with_plain_interval(priced: Table, risks: Table, segment: Sequence[str], le
         within_squares=(COUNT * col("spread_0_0")).fill_null(0),
     )
     plain_fit = fit(plain_risks, segment, GivenParameters({}), refuse=False)
-    return with_interval(plain_fit.with_stressed(priced), level)
+    priced = with_deepest(plain_fit.with_stressed(priced), risks, segment)
+    return with_interval(priced, level)

@@ -1,6 +1,6 @@
 """Bühlmann's two variances as matrices: the `noise` within risks, and the `signal` between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from credframe.algebra.formulas import beyond_rounding, centred_products, divide
 from credframe.algebra.matrices import symmetric_in, vector_in
@@ -15,10 +15,12 @@ COUNT = col("weight")
 """A risk's number of rows. Each has a weight of 1."""
 
 
-def risk_moments(experience: Experience, rows: Table, values: Sequence[Expr], pairs: Sequence[Pair]) -> Table:
-    """One row a risk, with each value's `mean_<i>` and each pair's covariance, `spread_<i>_<k>`."""
+def risk_moments(
+    experience: Experience, rows: Table, values: Sequence[Expr], pairs: Sequence[Pair], further: Mapping[str, Expr]
+) -> Table:
+    """One row a risk, with each value's `mean_<i>` each pair's covariance `spread_<i>_<k>`, and `further` sums."""
     ratio = values[0]
-    sums = {"observations": ratio.count()}
+    sums = {"observations": ratio.count(), **further}
     sums |= {f"mean_{i}": value.mean() for i, value in enumerate(values)}
     sums |= {f"spread_{i}_{k}": cov(values[i], values[k]) for i, k in pairs}
     risks = experience.reduce(rows, "risk_sums", sums)

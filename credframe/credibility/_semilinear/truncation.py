@@ -3,7 +3,7 @@
 The points that are tried are numbered from 1, and the ratio cut at each is the value of that number.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, cast
 
 from credframe._arguments import choice, number
@@ -23,8 +23,10 @@ _TOP = col("top")
 _BELOW_ANY_POINT = -1e300
 
 
-def truncated_risks(experience: Experience, truncation: Truncation, given: GivenParameters) -> Table:
-    """One row a risk, with the moments of the ratio (0) and the cut ratio (1), and the `truncation`."""
+def truncated_risks(
+    experience: Experience, truncation: Truncation, given: GivenParameters, further: Mapping[str, Expr]
+) -> Table:
+    """One row a risk, with the moments of the ratio (0) and the cut ratio (1), the `truncation` and `further` sums."""
     segment = experience.segment
     points = _points_to_try(experience, truncation, given)
     point_count = len(points.columns) - len(segment)
@@ -33,7 +35,7 @@ def truncated_risks(experience: Experience, truncation: Truncation, given: Given
     cuts = {f"cut_{point}": RATIO.clip(most=col(f"point_{point}")) for point in point_numbers}
     rows = experience.observations.join(points, segment, how="left").derive("cut_rows", **cuts)
     values = [RATIO, *(col(name) for name in cuts)]
-    risks = risk_moments(experience, rows, values, _pairs(point_numbers))
+    risks = risk_moments(experience, rows, values, _pairs(point_numbers), further)
     if point_count == 1:
         return risks.join(points, segment, how="left").derive("truncated_risks", truncation=col("point_1"))
 
@@ -46,7 +48,7 @@ def truncated_risks(experience: Experience, truncation: Truncation, given: Given
         return first_of(*branches)
 
     best_points = _best_points(risks, segment, points, point_numbers)
-    kept = [*experience.keys, "periods", "weight", "mean_0", "spread_0_0", "truncation"]
+    kept = [*experience.keys, "periods", "weight", "mean_0", "spread_0_0", "truncation", *further]
     return risks.join(best_points, segment, how="left").select(
         "truncated_risks",
         *kept,
