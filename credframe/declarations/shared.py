@@ -30,7 +30,9 @@ _PREMIUMS = {
     "invalid": Argument('Refuse invalid rows, or leave them out with "drop".'),
     "blanks": Argument('A missing loss or ratio with a positive weight is invalid, or with "zero" means no claims.'),
     "collective": Argument('The credibility-weighted mean, the "weighted" mean, or a known number.'),
-    "within_variance": Argument('A known number, or "poisson" for the weighted mean. By default estimated.'),
+    "within_variance": Argument(
+        'A known number, or "poisson" for the known collective or else the weighted mean. By default estimated.'
+    ),
     "between_variance": Argument("A known number. By default estimated."),
     "structure": Argument("An earlier result whose parameters are to be used. It is read at the call."),
     "prior": Argument("A column of expected ratios. Results are then factors on it.", "number"),

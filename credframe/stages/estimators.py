@@ -60,7 +60,8 @@ def portfolio(risks: Table, segment: Sequence[str], **aggregates: Expr) -> Table
 
 def within_variance(given: GivenParameters) -> Expr:
     if given.poisson:
-        return when(MEAN >= 0).then(MEAN)
+        mean = given.get("collective", MEAN)
+        return when(mean >= 0).then(mean)
     degrees_of_freedom = col("total_periods") - RISKS
     return given.get("within_variance", divide(col("pooled_squares"), degrees_of_freedom))
 
@@ -75,10 +76,14 @@ def effective_weight(weight: Expr, squared_weights: Expr) -> Expr:
     return weight - divide(squared_weights, weight)
 
 
-def between_variance() -> Expr:
-    """The unbiased estimator, before truncation at zero."""
+def between_variance(given: GivenParameters) -> Expr:
+    """The unbiased estimator, before truncation at zero. A lone risk has one only about a known collective."""
     excess = excess_squares(col("between_squares"), RISKS, WITHIN)
-    return when(RISKS > 1).then(divide(excess, effective_weight(TOTAL_WEIGHT, col("squared_weights"))))
+    among_risks = when(RISKS > 1).then(divide(excess, effective_weight(TOTAL_WEIGHT, col("squared_weights"))))
+    if "collective" not in given.values:
+        return among_risks
+    about_collective = (MEAN - given["collective"]) ** 2 - divide(WITHIN, TOTAL_WEIGHT)
+    return among_risks.otherwise(about_collective)
 
 
 def shortage(
@@ -89,7 +94,7 @@ def shortage(
     `first` and `others` are the model's own reasons. They are tried before and after a missing within variance.
     """
     reasons = []
-    needs_a_mean = "collective" not in given or given.poisson
+    needs_a_mean = "collective" not in given
     if needs_a_mean:
         reasons.append((RISKS == 0, "no row has a positive weight"))
     if given.poisson:
@@ -200,7 +205,7 @@ def fit(
     variances = given.attach(portfolio(risks, segment, **(sums or {}))).derive(
         "variances",
         within_variance=within,
-        raw_between_variance=given.get("between_variance", between_variance()),
+        raw_between_variance=given.get("between_variance", between_variance(given)),
         between_variance=col("raw_between_variance").clip(least=0),
         shortage=shortage(given, too_few_risks, no_within=no_within),
     )
@@ -248,6 +253,9 @@ def stress_portfolio(given: GivenParameters) -> dict[str, Expr]:
         squares = col("squared_weights")
         spread = spread_of_weights(TOTAL_WEIGHT, squares, col("cubed_weights"))
         between = stressed(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
+        if "collective" in given.values:
+            of_lone_risk = stressed(BETWEEN, WITHIN, RISKS, TOTAL_WEIGHT, squares, degrees)
+            between = when(RISKS == 1).then(of_lone_risk).otherwise(between)
     return {
         "between_variance": between,
         "t_degrees_of_freedom": t_degrees_of_freedom(RISKS, degrees, known_between=between_is_given),
