@@ -2,11 +2,14 @@
 
 from credframe._arguments import number
 from credframe._rules import Rule, missing
-from credframe.engines import Expr, Table, col, lit
+from credframe.engines import Expr, Table, col, lit, when
 from credframe.stages.arguments import Basis
 
 EXCESS_SUMS = {"excess": col("excess").sum(), "expected": col("expected").sum()}
 """What was cut, and the weight times any prior."""
+_WEIGHT_IF_CUT = when(col("excess") > 0).then("expected")
+CUT_SUMS = {"cut_rows": _WEIGHT_IF_CUT.count(), "cut_weight": _WEIGHT_IF_CUT.sum()}
+"""The rows that `cap=` cut, and their weight times any prior."""
 
 
 def excess_rules(observed: Expr) -> list[Rule]:

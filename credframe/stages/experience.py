@@ -14,7 +14,7 @@ from credframe.notes.phrases import message_if
 from credframe.stages.arguments import AS_GIVEN, Basis, ExperienceColumns, RowHandling, segment_key
 from credframe.stages.diagnosis import VALID
 from credframe.stages.dropped import sums_of_invalid
-from credframe.stages.excess import EXCESS_SUMS, cut_large_losses, excess_rules
+from credframe.stages.excess import CUT_SUMS, EXCESS_SUMS, cut_large_losses, excess_rules
 from credframe.stages.intake import Intake
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
@@ -135,6 +135,8 @@ class Experience(Intake):
         sums = RISK.sums(WEIGHT, RATIO, LOSS)
         if self.basis.is_capped:
             sums |= EXCESS_SUMS
+        if self.basis.cap is not None:
+            sums |= CUT_SUMS
         shortcut = RISK.shortcut(RATIO, LOSS, self.segment)
         reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, shortcut=shortcut)
         return reduced.derive("risks", periods=col("observations"), **RISK.finish())

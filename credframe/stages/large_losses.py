@@ -7,12 +7,20 @@ from credframe._errors import CredframeError
 from credframe.algebra.formulas import divide
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.keys.spellings import join_as_spelt
-from credframe.notes.phrases import message_if
+from credframe.notes.note import Kind, Note
+from credframe.notes.phrases import joined, message_if, shown
 from credframe.results.identity import identify
 from credframe.stages.excess import EXCESS_SUMS
 from credframe.stages.experience import Experience
 from credframe.stages.side_tables import read_stored, text_segments
 
+CUTS_LIGHT_ROWS = Note(
+    Kind.DOUBT,
+    "The cap is on loss over weight, and cuts mainly rows of little weight, where even a small claim passes it: they "
+    "have {percent}% of a row's mean weight. Cap each claim instead, with extracts.experience(cap=) and excess=.",
+)
+_LIGHT = 0.75
+"""The cut rows' mean weight, over that of all rows, below which they count as light."""
 _NOTHING_TO_LOAD = (
     'The capped premiums add up to nothing, so the excess has nothing to be in proportion to. Use spread="flat".'
 )
@@ -35,7 +43,24 @@ def with_excess_load(experience: Experience, priced: Table, structure: Any, prem
         loaded = {name: col(name) * load for name in amounts}
         loaded["mse"] = col("mse") * load * load
     loads = excess_load(experience, sums, structure)
-    return priced.join(loads, experience.segment).derive("loaded_premiums", **loaded)
+    loaded_premiums = priced.join(loads, experience.segment).derive("loaded_premiums", **loaded)
+    return with_cap_note(experience, loaded_premiums, priced, experience.segment)
+
+
+def with_cap_note(experience: Experience, result: Table, risks: Table, segment: Sequence[str]) -> Table:
+    """Add to the notes of a segment in which `cap=` cuts mainly light rows. `risks` has the sums of its rows."""
+    if experience.basis.cap is None:
+        return result
+    mean_if_cut = divide(col("cut_weight").sum(), col("cut_rows").sum())
+    mean = divide(col("expected").sum(), col("periods").sum())
+    share = col("light_share")
+    segments = risks.group("cut_sums", segment, light_share=divide(mean_if_cut, mean)).derive(
+        "cap_notes",
+        light_percent=(100 * share + 0.5).floor().cast(int),
+        cap_note=CUTS_LIGHT_ROWS.where(share < _LIGHT, percent=shown("light_percent")),
+    )
+    noted = result.join(segments, segment, "cap_note")
+    return noted.derive("capped_notes", note=joined(col("note"), col("cap_note")))
 
 
 def excess_load(experience: Experience, sums: Table, structure: Any) -> Table:

@@ -32,6 +32,7 @@ from credframe.keys.terms import TermName, Terms
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
 from credframe.stages.experience import Experience
 from credframe.stages.intervals import normal_quantile
+from credframe.stages.large_losses import with_cap_note
 
 
 @Model(
@@ -136,8 +137,9 @@ def multiplicative(
     found = doubts(tariff.terms, tariff.cells, name_cell)
     rates = class_rates(tariff, cells["exposure"].to_numpy(), factor_bands, quantile, found)
     bases = segment_rates(tariff, experience, segments, cells)
+    table = PolarsTable(rates.join(bases, on="segment_id").sort("row_order"))
     return experience.deliver(
-        PolarsTable(rates.join(bases, on="segment_id").sort("row_order")),
+        with_cap_note(experience, table, PolarsTable(cells), ["segment_id"]),
         keys=[*experience.segment, "term", *class_columns.values()],
         renamed={class_columns[factor]: factor_names[factor] for factor in factor_bands},
         bands={factor_names[factor]: banded.starts for factor, banded in factor_bands.items()},
