@@ -17,7 +17,7 @@ from credframe._arguments import (
     choice,
 )
 from credframe._errors import CredframeError
-from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, INTERVAL, LARGE_LOSSES
+from credframe.declarations.columns import BALANCE, BLENDED, COMMON, COMPLEMENT, INTERVAL, LARGE_LOSSES
 from credframe.declarations.macro import Macro
 from credframe.declarations.model import Model
 from credframe.engines import Table
@@ -49,7 +49,7 @@ _MACRO_OPTIONS = {
     summary="Blend each risk's weighted experience with the portfolio's.",
     method=_METHOD,
     reference="Bühlmann and Straub (1970)",
-    columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES],
+    columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES, *BALANCE],
     eager=ITERATIVE,
     headline=average_premium,
     charts=PREMIUM_CHARTS,
@@ -79,6 +79,7 @@ def buhlmann_straub(
     estimator: Estimator = "unbiased",
     level: float | None = None,
     complement: str | None = None,
+    balance: bool = False,
     cap: float | None = None,
     excess: str | None = None,
     spread: Spread = "proportional",
@@ -94,7 +95,9 @@ def buhlmann_straub(
     choice("estimator", estimator, Estimator)
     columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight)
     handling = RowHandling(duplicates, invalid, blanks)
-    basis = Basis(prior=prior, power=power, complement=complement, cap=cap, excess=excess, spread=spread)
+    basis = Basis(
+        prior=prior, power=power, complement=complement, balance=balance, cap=cap, excess=excess, spread=spread
+    )
     experience = Experience(
         buhlmann_straub, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator)
     )
@@ -110,7 +113,7 @@ def buhlmann_straub(
     summary="Blend each risk's mean with the portfolio's, without weights.",
     method=_METHOD,
     reference="Bühlmann (1967)",
-    columns=[*COMMON, *INTERVAL, COMPLEMENT],
+    columns=[*COMMON, *INTERVAL, COMPLEMENT, *BALANCE],
     eager=ITERATIVE,
     parameters_as="buhlmann_straub",
     headline=average_premium,
@@ -140,6 +143,7 @@ def buhlmann(
     estimator: Estimator = "unbiased",
     level: float | None = None,
     complement: str | None = None,
+    balance: bool = False,
 ) -> Frame:
     """Blend each risk's mean with the portfolio's, every period counting alike.
 
@@ -154,7 +158,7 @@ def buhlmann(
     choice("estimator", estimator, Estimator)
     columns = ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss)
     handling = RowHandling(duplicates, invalid, blanks)
-    basis = Basis(prior=prior, power=power, complement=complement)
+    basis = Basis(prior=prior, power=power, complement=complement, balance=balance)
     experience = Experience(buhlmann, data, risk_key(risk), columns, handling, basis, eager=is_iterative(estimator))
     given = GivenParameters.of(
         experience, collective, within_variance, one_between_variance(between_variance), structure

@@ -8,7 +8,7 @@ from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Inval
 from credframe._errors import CredframeError
 from credframe._rules import Rule
 from credframe.algebra.formulas import NO_NUMBER, blend, divide
-from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
+from credframe.declarations.columns import BALANCE, BLENDED, COMMON, COMPLEMENT, Column
 from credframe.declarations.macro import InputColumn, Macro, Number
 from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, lit
@@ -16,7 +16,7 @@ from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import NO_NOTE
 from credframe.results.premiums import PREMIUM_CHARTS, average_premium, blend_check, experience_amounts
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling, risk_key
-from credframe.stages.complement import with_complement
+from credframe.stages.complement import SCALED_COMPLEMENT, settle_balance, with_complement
 from credframe.stages.estimators import (
     COLLECTIVE,
     INDIVIDUAL,
@@ -50,6 +50,7 @@ _USUAL_STANDARD = 1082.217381638164
         Column("claims", "The claims that set z."),
         Column("standard", "The number of claims that earns full credibility.", parameter=True),
         COMPLEMENT,
+        *BALANCE,
     ],
     headline=average_premium,
     charts=PREMIUM_CHARTS,
@@ -82,6 +83,7 @@ def limited_fluctuation(
     severity_cv: float = 0,
     standard: float | None = None,
     complement: str | None = None,
+    balance: bool = False,
 ) -> Frame:
     """Give full credibility at a standard number of claims, and the square root of the share of it below that.
 
@@ -112,7 +114,7 @@ def limited_fluctuation(
         risk_key(risk),
         ExperienceColumns(by=by, period=period, ratio=ratio, loss=loss, weight=weight),
         RowHandling(duplicates, invalid, blanks),
-        Basis(prior=prior, power=power, complement=complement),
+        Basis(prior=prior, power=power, complement=complement, balance=balance),
         requirements=requirements,
     )
     given = _given_parameters(experience, collective, standard, structure)
@@ -126,7 +128,10 @@ def limited_fluctuation(
     doubt = _money_doubt(weight) if weight_is_the_count else NO_NOTE
     segments = _structure(experience, risks, given, full_standard)
     segments = settle_shortage(segments, refuse=not experience.segment, notes=doubt)
-    return experience.deliver(_premiums(experience, risks, segments))
+    priced = _premiums(experience, risks, segments)
+    if complement is not None:
+        priced = settle_balance(experience, priced)
+    return experience.deliver(priced)
 
 
 def _given_parameters(
@@ -177,7 +182,7 @@ def _structure(experience: Experience, risks: Table, given: GivenParameters, ful
 
 
 def _premiums(experience: Experience, risks: Table, segments: Table) -> Table:
-    complement = COLLECTIVE if experience.basis.complement is None else col("complement")
+    complement = COLLECTIVE if experience.basis.complement is None else SCALED_COMPLEMENT
     return risks.join(segments, experience.segment, "collective", "standard", "note").derive(
         "premiums",
         z=(col("claims") / col("standard")).sqrt().clip(most=1).fill_null(0),

@@ -72,6 +72,24 @@ COMPLEMENT = Column(
     late=True,
     in_place_of="collective",
 )
+BALANCE = (
+    Column(
+        "complement_scale",
+        "With balance=: the factor that brings the complements to the level of the losses.",
+        parameter=True,
+        optional=True,
+        late=True,
+        comes_with="premium_scale",
+    ),
+    Column(
+        "premium_scale",
+        "With balance=: the factor that makes the blends add up to the losses.",
+        parameter=True,
+        optional=True,
+        late=True,
+        comes_with="complement_scale",
+    ),
+)
 EXCESS_LOAD = Column(
     "excess_load",
     "With cap= or excess=: the factor, or if flat the amount, that puts the large losses back.",

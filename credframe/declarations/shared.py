@@ -40,6 +40,7 @@ _PREMIUMS = {
     "complement": Argument(
         "A column with each risk's own complement, to blend with in place of the collective.", "number"
     ),
+    "balance": Argument("With `complement`, scale the complements, and then the premiums, to add up to the losses."),
     "cap": Argument("The most that a row's ratio, or its ratio over the prior, may count. The rest is loaded back."),
     "excess": Argument("In place of `cap`, a column of the amounts that were already cut from the losses.", "number"),
     "spread": Argument('Load the excess back "proportional" to premium, or "flat" on each unit of weight.'),

@@ -56,6 +56,9 @@ def with_load(result: Result, premium: Expr) -> Expr:
 def blend_check(result: Result) -> Check:
     z = col("z")
     complement = col("complement") if result.has("complement") else col("collective")
+    if result.has("premium_scale"):
+        blended = z * col("individual") + (1 - z) * complement * col("complement_scale")
+        return Check("premium", with_load(result, blended * col("premium_scale")))
     return Check("premium", with_load(result, z * col("individual") + (1 - z) * complement))
 
 

@@ -38,12 +38,17 @@ class Basis:
     prior: str | None = None
     power: float = 1
     complement: str | None = None
+    balance: bool = False
     cap: float | None = None
     excess: str | None = None
     spread: Spread = "proportional"
 
     def __post_init__(self) -> None:
         choice("spread", self.spread, Spread)
+        if self.balance not in (True, False):
+            raise CredframeError(f"balance= is True or False, not {self.balance!r}.")
+        if self.balance and self.complement is None:
+            raise CredframeError("balance= brings the complements to the level of the losses. Give complement= too.")
         if self.cap is not None and self.excess is not None:
             raise CredframeError("Give cap= to cut the ratios, or excess= for amounts that are cut already. Not both.")
         if self.spread == "flat" and not self.is_capped:
