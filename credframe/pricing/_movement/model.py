@@ -104,6 +104,7 @@ def movement(
     else:
         parts = blend_parts(before, after)
     if _is_loaded(old_fit) or _is_loaded(new_fit):
+        # The other parts are those of the loaded premium, so only a change in the loads is left.
         parts["loading"] = change - sum(parts.values())
 
     keys = {f"key_{position}": name for position, name in enumerate(rows.columns)}
@@ -145,7 +146,7 @@ def _priced(fit: Fitted, rows: pl.DataFrame, prior: str | None) -> pl.DataFrame:
 
 
 def _is_loaded(fit: Fitted) -> bool:
-    return bool(fit.present("excess_load", "excess", "safety_loading"))
+    return bool(fit.present("excess_load", "excess", "safety_loading", "premium_scale"))
 
 
 def _note(before: pl.DataFrame, after: pl.DataFrame, *, are_factors: bool) -> pl.Expr:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from credframe.engines import Expr, col, open_source
+from credframe.engines import Expr, col, lit, open_source
 from credframe.pricing._fit import Fitted
 from credframe.pricing._lookup import look_up
 from credframe.pricing._rates import ONLY_RATIO, Rates, rates_of
@@ -30,17 +30,24 @@ def _looked_up(
 
 
 def tariff_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each row's premium, with the base and the relativities that it is the product of."""
+    """Each row's premium, with the base, the relativities and the `load` that it is the product of."""
     rates = rates_of(fit, open_source(rows.lazy()))
     multipliers = {_MULTIPLIER + label: multiplier for label, multiplier in rates.multipliers.items()}
-    return _looked_up(function, rows, rates, multipliers)
+    load = col("excess_load") if _has_proportional_load(fit) else lit(1.0)
+    return _looked_up(function, rows, rates, multipliers | {"load": load})
+
+
+def _has_proportional_load(fit: Fitted) -> bool:
+    return fit.has("excess_load") and not fit.is_flat
 
 
 def tariff_parts(old: pl.DataFrame, new: pl.DataFrame, *, with_prior: bool) -> dict[str, pl.Series]:
-    """Each multiplier gets its share of the change in the premium's logarithm."""
+    """Each multiplier gets its share of the change in the premium's logarithm. The load's share is not given."""
     columns = [name for name in dict.fromkeys([*new.columns, *old.columns]) if name.startswith(_MULTIPLIER)]
     if with_prior:
         columns.append("prior")
+    causes = {name: name.removeprefix(_MULTIPLIER) for name in columns}
+    columns.append("load")
     before = {name: _multiplier(old, name) for name in columns}
     after = {name: _multiplier(new, name) for name in columns}
     start = reduce(operator.mul, before.values())
@@ -56,12 +63,11 @@ def tariff_parts(old: pl.DataFrame, new: pl.DataFrame, *, with_prior: bool) -> d
     is_zero = {name: pl.when(start == 0).then(before[name]).otherwise(after[name]) == 0 for name in columns}
     share_of_a_zero = (end - start) / pl.sum_horizontal(is_zero.values())
     parts = []
-    for position, name in enumerate(columns):
+    for position, name in enumerate(causes):
         from_zero = is_zero[name] * share_of_a_zero
         part = pl.when((start == 0) | (end == 0)).then(from_zero).otherwise(log_changes[name] * pl.col("mean"))
         parts.append(part.alias(f"part_{position}"))
-    causes = [name.removeprefix(_MULTIPLIER) for name in columns]
-    return dict(zip(causes, means.select(parts), strict=True))
+    return dict(zip(causes.values(), means.select(parts), strict=True))
 
 
 def _multiplier(figures: pl.DataFrame, name: str) -> pl.Expr:
@@ -72,7 +78,7 @@ def _multiplier(figures: pl.DataFrame, name: str) -> pl.Expr:
 
 
 def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each row's premium, and before any load that premium as z `own` + (1 - z) `collective`."""
+    """Each row's premium, the `load` that multiplies it, and before all loads z `own` + (1 - z) `collective`."""
     rates = rates_of(fit, open_source(rows.lazy()))
     of_risk = {
         "z": "z",
@@ -80,7 +86,7 @@ def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame)
         "collective": "complement" if fit.has("complement") else "collective",
         **fit.present("safety_loading"),
     }
-    of_segment = fit.present("excess", "excess_load")
+    of_segment = fit.present("excess", "excess_load", "complement_scale", "premium_scale")
     table = fit.numbers(**of_risk, **of_segment)
     rates.add(fit, table, list(fit.names), *of_risk)
     if of_segment:
@@ -89,9 +95,14 @@ def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame)
 
     z = pl.col("z").fill_null(0)
     pure = fit.unloaded(pl.col("premium"))
-    for load in fit.present("excess", "safety_loading"):
-        pure = pure - pl.col(load).fill_null(0)
+    for added in fit.present("excess", "safety_loading"):
+        pure = pure - pl.col(added).fill_null(0)
     collective = pl.col("collective")
+    load = pl.col("excess_load") if _has_proportional_load(fit) else pl.lit(1.0)
+    if fit.has("premium_scale"):
+        collective = collective * pl.col("complement_scale")
+        pure = pure / pl.col("premium_scale")
+        load = load * pl.col("premium_scale")
     if _blends_with_parent_or_classes(fit):
         collective = pl.when(z < 1).then((pure - z * pl.col("own")) / (1 - z)).otherwise(collective)
     # Where a model weighs the periods unequally, the experience is the mean that it uses.
@@ -99,6 +110,7 @@ def blend_figures(function: Callable[..., Any], fit: Fitted, rows: pl.DataFrame)
     return found.select(
         "premium",
         "note",
+        load=load,
         z=z,
         collective=pl.when(z == 0).then(pure).otherwise(collective),
         own=pl.when(z == 0).then("own").otherwise(own),
@@ -120,8 +132,10 @@ def blend_parts(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, pl.Series]:
     old_own = old_own.fill_null(new_own).fill_null(0)
     new_own = new_own.fill_null(old_own)
     mean_z = (old["z"] + new["z"]) / 2
-    return {
+    mean_load = (old["load"] + new["load"]) / 2
+    unloaded_parts = {
         "experience": mean_z * (new_own - old_own),
         "credibility": (new["z"] - old["z"]) * (old_own + new_own - old_collective - new_collective) / 2,
         "collective": (1 - mean_z) * (new_collective - old_collective),
     }
+    return {cause: part * mean_load for cause, part in unloaded_parts.items()}
