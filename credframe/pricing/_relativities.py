@@ -67,7 +67,7 @@ def relativities(
     """One row for each class of each term, relative to the chosen base classes.
 
     The premiums do not change: `base` takes up what the relativities give up. A tree has a term for each level,
-    relative to the level above. An interval is rescaled, and does not allow for the base class's own error.
+    relative to the level above. A rebased interval takes in the base class's error, and the base class has none.
 
     Args:
         fit: A result of `multiplicative`, `hierarchical` or a model with one premium a risk.
@@ -223,4 +223,34 @@ def _rebased(fit: Fitted, term: _Term, base_classes: Mapping[str, Any]) -> pl.Da
         place = {key: lacking[key][0] for key in fit.segment} | {key: base_classes[key] for key in term.factors}
         named = ", ".join(f"{fit.names[key]} = {value}" for key, value in place.items())
         raise DataError(f"The base class {named} has no positive relativity to divide by. Choose another with base=.")
-    return classes.with_columns(pl.col(name) / pl.col("divisor") for name in _RESCALED if name in classes.columns)
+    classes = classes.with_columns(pl.col(name) / pl.col("divisor") for name in _RESCALED if name in classes.columns)
+    return classes.with_columns(**_against_base(classes.columns, is_base, fit.segment))
+
+
+def _against_base(columns: Sequence[str], is_base: pl.Expr, segment: Sequence[str]) -> dict[str, pl.Expr]:
+    """The error and the interval of a rescaled relativity over that of the base. Relative errors add in squares."""
+    if "upper" not in columns or "lower" not in columns:
+        return {}
+    relativity = pl.col("relativity")
+    whole_segment = segment or pl.lit(0)
+    # The base class of a table that was rebased before has no error of its own.
+    was_base = pl.col("upper").is_null() & (pl.col("z") > 0) & (relativity > 0)
+
+    def combined(own: pl.Expr, of_base: pl.Expr) -> pl.Expr:
+        from_base = relativity * of_base.filter(is_base).first().over(whole_segment)
+        is_same_base = (is_base & was_base).any().over(whole_segment)
+        own_square = pl.when(was_base).then(0.0).otherwise(own**2)
+        base_square = pl.when(is_same_base).then(0.0).otherwise(from_base**2)
+        return pl.when(~is_base).then((own_square + base_square).sqrt())
+
+    figures = {}
+    above = pl.col("upper") - relativity
+    below = relativity - pl.col("lower")
+    if "standard_error" in columns:
+        below = above  # it is symmetric, but for where it stops at 0
+        figures["standard_error"] = combined(pl.col("standard_error"), pl.col("standard_error"))
+    lower = relativity - combined(below, above)
+    may_be_negative = (pl.col("lower") < 0).any().over(whole_segment)
+    figures["lower"] = pl.when(may_be_negative).then(lower).otherwise(lower.clip(lower_bound=0))
+    figures["upper"] = relativity + combined(above, below)
+    return figures
