@@ -39,7 +39,7 @@ _CURRENT = when(~missing("current") & (col("current") > 0)).then("current")
     charts=REVISION_CHARTS,
     check=rate_check,
     doubts=doubts,
-    reads={"indicated": "number", "current": "number", "target": "number"},
+    reads={"indicated": "number", "current": "number", "target": "number", "change": "number"},
 )
 def revise(
     rates: Frame,
@@ -50,6 +50,7 @@ def revise(
     floor: float | None = None,
     cap: float | None = None,
     target: float | str | None = None,
+    change: float | str | None = None,
     by: Columns | None = None,
 ) -> Frame:
     """Hold each change of rate within limits, and scale the other rates so that the total is met.
@@ -63,6 +64,8 @@ def revise(
         cap: The highest change, such as 0.15.
         target: The total of weight times rate, for each segment: a number, or a column with one value a segment.
             By default the indicated total.
+        change: In place of `target`, the overall change of the rows that have a current rate, such as 0.05 for a
+            rise of 5%: a number, or a column with one value a segment.
         by: The column or columns that name a segment, each of which gets its own off-balance.
 
     >>> import polars as pl
@@ -71,28 +74,38 @@ def revise(
     >>> pricing.revise(rates, floor=-0.1, cap=0.1, target=61_200)["rate"].round(2).to_list()
     [110.0, 161.0, 180.0]
     """
+    if target is not None and change is not None:
+        raise CredframeError("Give target= for the total, or change= for the overall change. Not both.")
     segment = segment_key(by)
     given = {"indicated": indicated, "current": current}
     if weight is not None:
         given["weight"] = weight
     if isinstance(target, str):
         given["target"] = target
+    if isinstance(change, str):
+        given["change"] = change
     numbers = {argument: names(argument, column, required=True)[0] for argument, column in given.items()}
     rows = KeptRows(revise, open_source(rates), segment | numbers, list(numbers))
     lowest, highest = _limits(floor, cap)
     checked = rows.check(_rules(list(segment), list(numbers)), [*segment, *numbers])
 
+    exposure = lit(1.0) if weight is None else col("weight")
+    if change is not None:
+        # A row without a current rate has no change, so it follows the off-balance and has no say in it.
+        exposure = when(_CURRENT.is_null()).then(0.0).otherwise(exposure)
     limits = rows.rows.join(checked, []).select(
         "limits",
         *segment,
         "indicated",
         "faults",
-        weight=lit(1.0) if weight is None else col("weight"),
+        weight=exposure,
+        current_rate=_CURRENT,
         lowest=lowest,
         highest=highest,
-        target=_target(target),
+        goal=_target(target) if change is None else _change(change),
     )
-    rows.lookups.append(Lookup(off_balances(limits, list(segment), rows.names), {key: col(key) for key in segment}))
+    factors = off_balances(limits, list(segment), rows.names, goal="target" if change is None else "change")
+    rows.lookups.append(Lookup(factors, {key: col(key) for key in segment}))
 
     balanced = col("off_balance") * _INDICATED
     floored = balanced.clip(least=lowest)
@@ -113,7 +126,19 @@ def _target(target: float | str | None) -> Expr:
         return NO_NUMBER
     if isinstance(target, str):
         return col("target")
-    return lit(number("target", target, least=0))
+    total = number("target", target)
+    if total < 0:
+        raise CredframeError(f"target= is a total, and must be at least 0, not {total:g}. For a fall, use change=.")
+    return lit(total)
+
+
+def _change(change: float | str) -> Expr:
+    if isinstance(change, str):
+        return col("change")
+    overall = number("change", change, above=-1)
+    if overall > 0.8:
+        LIMIT_LIKE_A_FACTOR.warn(limit="change", change=overall)
+    return lit(overall)
 
 
 def _limits(floor: float | None, cap: float | None) -> tuple[Expr, Expr]:
@@ -139,7 +164,10 @@ def _rules(segment: Sequence[str], numbers: Sequence[str]) -> list[Rule]:
         is_wrong = not_finite(name) | (col(name) < 0)
         in_column = "value in column {" + name + "}"
         may_be_blank = name in ("current", "target")
-        if may_be_blank:
+        if name == "change":
+            is_no_change = ~missing(name) & (not_finite(name) | (col(name) <= -1))
+            rules.append(Rule(name, is_no_change, f"a fall of 100% or more, or an infinite {in_column}", remedy))
+        elif may_be_blank:
             rules.append(Rule(name, is_wrong & ~missing(name), f"a negative or infinite {in_column}", remedy))
         else:
             rules.append(Rule(name, is_wrong, f"a missing, negative or infinite {in_column}", remedy))

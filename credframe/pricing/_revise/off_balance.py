@@ -5,6 +5,7 @@ are put in order, and the target is solved for on the first piece that reaches i
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import polars as pl
 
@@ -15,6 +16,8 @@ from credframe.notes.phrases import amount, shown, text
 
 SLACK = 1e-12
 """A relative difference that is only rounding."""
+Goal = Literal["target", "change"]
+"""The argument that sets the total."""
 _INDICATED = col("indicated")
 _WEIGHT = col("weight")
 _LOWEST = col("lowest")
@@ -24,9 +27,9 @@ _FACTOR = col("factor")
 _CAN_MOVE = (_INDICATED > 0) & (_WEIGHT > 0)
 
 
-def off_balances(limits: Table, segment: Sequence[str], names: Mapping[str, str]) -> Table:
-    """One row a segment. `limits` has each rate's `indicated`, `weight`, `lowest`, `highest` and `target`."""
-    totals = _totals(limits, segment).guard(_refusal(segment, names))
+def off_balances(limits: Table, segment: Sequence[str], names: Mapping[str, str], *, goal: Goal) -> Table:
+    """One row a segment. `limits` has `indicated`, `current_rate`, `weight`, `lowest`, `highest` and the `goal`."""
+    totals = _totals(limits, segment, goal).guard(_refusal(segment, names, goal))
     solutions = _solutions(_bends(limits, segment), totals, segment)
     above_the_floors = when(_TARGET > col("least")).then("solution").otherwise(0.0)
     # If no rate can move, any factor would do.
@@ -34,9 +37,9 @@ def off_balances(limits: Table, segment: Sequence[str], names: Mapping[str, str]
     return totals.join(solutions, segment, how="left").select("off_balances", *segment, off_balance=off_balance)
 
 
-def _totals(limits: Table, segment: Sequence[str]) -> Table:
+def _totals(limits: Table, segment: Sequence[str], goal: Goal) -> Table:
     """The `least` and the `most` that the rates can come to, and the `target`."""
-    given_target = when(~missing("target")).then(_TARGET)
+    given_goal = when(~missing("goal")).then("goal")
     totals = limits.group(
         "totals",
         segment,
@@ -44,13 +47,16 @@ def _totals(limits: Table, segment: Sequence[str]) -> Table:
         most=(_WEIGHT * when(_CAN_MOVE).then(_HIGHEST).otherwise(_LOWEST)).sum(),
         uncapped=count_if(_CAN_MOVE & _HIGHEST.is_null()),
         indicated_total=(_WEIGHT * _INDICATED).sum(),
-        least_target=given_target.min(),
-        most_target=given_target.max(),
+        current_total=(_WEIGHT * col("current_rate")).sum().fill_null(0),
+        least_goal=given_goal.min(),
+        most_goal=given_goal.max(),
     )
-    return totals.derive("targets", target=col("most_target").fill_null(col("indicated_total")))
+    if goal == "change":
+        return totals.derive("targets", target=col("current_total") * (1 + col("most_goal")))
+    return totals.derive("targets", target=col("most_goal").fill_null(col("indicated_total")))
 
 
-def _refusal(segment: Sequence[str], names: Mapping[str, str]) -> Expr:
+def _refusal(segment: Sequence[str], names: Mapping[str, str], goal: Goal) -> Expr:
     place: list[str | Expr] = []
     for key in segment:
         place += [f" for {names[key]} = ", shown(key)]
@@ -65,13 +71,34 @@ def _refusal(segment: Sequence[str], names: Mapping[str, str]) -> Expr:
         " cannot be met: within the limits the total is ",
         amount("least"),
         upper_end,
-        ". Widen floor= or cap=, or change target=.",
+        f". Widen floor= or cap=, or give another {goal}=.",
     )
-    refusals = [(is_too_low | is_too_high, out_of_reach)]
-    if "target" in names:
-        has_no_one_value = (col("least_target") < col("most_target")) | col("most_target").is_null()
-        refusals.insert(0, (has_no_one_value, text(f"Column {names['target']!r} needs just one value", *place, ".")))
+    refusals = []
+    if goal in names:
+        has_no_one_value = (col("least_goal") < col("most_goal")) | col("most_goal").is_null()
+        refusals.append((has_no_one_value, text(f"Column {names[goal]!r} needs just one value", *place, ".")))
+    if goal == "target":
+        refusals.append(_target_like_a_change(place))
+    refusals.append((is_too_low | is_too_high, out_of_reach))
     return first_of(*refusals)
+
+
+def _target_like_a_change(place: Sequence[str | Expr]) -> tuple[Expr, Expr]:
+    """A target such as 0.05, 1.05, 5 or 105, which is far below both the current and the indicated total."""
+    current = when(col("current_total") > 0).then("current_total")
+    indicated = col("indicated_total")
+    share = divide(_TARGET, indicated.clip(most=current.fill_null(indicated)))
+    is_like_a_factor = (_TARGET <= 2) & (share < 0.25)
+    is_like_a_percentage = (_TARGET <= 200) & (share < 0.01)
+    message = text(
+        "target= is the total of weight times rate, and is ",
+        amount("target"),
+        *place,
+        " where the indicated total is ",
+        amount("indicated_total"),
+        ". For an overall rise of 5%, use change=0.05.",
+    )
+    return (_TARGET > 0) & (is_like_a_factor | is_like_a_percentage), message
 
 
 def _bends(limits: Table, segment: Sequence[str]) -> Table:
