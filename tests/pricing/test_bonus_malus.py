@@ -75,7 +75,7 @@ def test_tables_the_command_and_a_job(command):
     [
         ([[1, 0], [1]], {}, "ragged: level 1"),
         ([[1, 0], [2, 0]], {}, "leads to level 2"),
-        ([[1, 0], [1, 0], [1, 0]], {}, "level 2 cannot be reached from level 0"),
+        ([[1, 0], [1, 0], [2, 2]], {}, "level 2 cannot be reached from level 0"),
         (RULES, {"shares": [0.5, 0.3, 0.1]}, "add up to 0.9"),
         (RULES, {"shape": None}, "Give frequencies= with shape="),
     ],

@@ -14,12 +14,13 @@ from credframe.declarations.model import Eager, Model
 from credframe.notes.note import Kind, Note
 from credframe.pricing._bonus_malus.chain import Floats, LongRun, long_run
 from credframe.pricing._bonus_malus.portfolio import read_portfolio
-from credframe.pricing._bonus_malus.rules import is_lists, read_rules
+from credframe.pricing._bonus_malus.rules import is_lists, lasting_part, read_rules
 from credframe.pricing._fit import hand_back
 
 Scale = Literal["norberg", "gilde_sundt", "tan"]
 NO_DIFFERENCE = Note(Kind.FALLBACK, "The fit finds no difference between the risks, so every relativity is 1.")
 NOT_POSITIVE = Note(Kind.DOUBT, "This relativity is not positive. Use another method=.")
+EMPTY_LEVEL = Note(Kind.FALLBACK, "No policy returns to this level, so in the long run it has no relativity.")
 
 
 def _headline(result: Result) -> Headline:
@@ -61,6 +62,7 @@ def bonus_malus(
         frequencies: The expected claims a year of each a priori class.
         shares: The classes' shares of the policies. By default equal.
         shape: That of the gamma factor by which policyholders differ within a class: one over its variance.
+            With `inf` they do not differ.
         fit: In place of `shape`, a Bühlmann-Straub fit of yearly claim counts. It also gives the frequencies if they
             are not given: its collective, times each risk's mean prior if it has one.
         method: "norberg" is each level's mean factor, "gilde_sundt" the best straight line, and "tan" weighs the
@@ -74,16 +76,21 @@ def bonus_malus(
     """
     choice("method", method, Scale)
     system = read_rules(rules)
+    lasting = lasting_part(system)
     portfolio = read_portfolio(frequencies, shares, shape, fit)
-    settled = long_run(system.moves, portfolio)
+    settled = long_run(lasting.moves, portfolio)
     with np.errstate(divide="ignore", invalid="ignore"):  # a level may hold no policies at all
-        relativities = _relativities(method, np.array(system.levels), settled)
+        relativities = _relativities(method, np.array(lasting.levels), settled)
 
-    table = pl.DataFrame({"level": system.levels, "share": settled.share, "relativity": relativities}).fill_nan(None)
-    note = pl.lit(NO_DIFFERENCE.text() if portfolio.variance == 0 else None, pl.String)
-    table = table.with_columns(
-        note=pl.when(pl.col("relativity") <= 0).then(pl.lit(NOT_POSITIVE.text())).otherwise(note)
+    figures = pl.DataFrame({"level": lasting.levels, "share": settled.share, "relativity": relativities}).fill_nan(None)
+    table = pl.DataFrame({"level": system.levels}).join(figures, on="level", how="left", maintain_order="left")
+    fit_finds_no_difference = fit is not None and portfolio.variance == 0
+    note = pl.coalesce(
+        pl.when(~pl.col("level").is_in(lasting.levels)).then(pl.lit(EMPTY_LEVEL.text())),
+        pl.when(pl.col("relativity") <= 0).then(pl.lit(NOT_POSITIVE.text())),
+        pl.when(fit_finds_no_difference).then(pl.lit(NO_DIFFERENCE.text())),
     )
+    table = table.with_columns(pl.col("share").fill_null(0), note=note)
     like = pl.DataFrame() if is_lists(rules) else rules
     return hand_back(bonus_malus, like, table, {"level": "level"}, [])
 

@@ -23,10 +23,14 @@ class Portfolio(NamedTuple):
 
 
 def read_portfolio(frequencies: Any, shares: Any, shape: float | None, fit: Any) -> Portfolio:
-    has_one_source_of_variance = (shape is None) != (fit is None)
-    has_frequencies = frequencies is not None or (fit is not None and shares is None)
-    if not has_one_source_of_variance or not has_frequencies:
+    if shape is not None and fit is not None:
         raise CredframeError("Give frequencies= with shape=, or a fit=. Not both shape= and fit=.")
+    if shape is None and fit is None:
+        raise CredframeError("Give frequencies= with shape=, or a fit=. If the risks do not differ, shape is inf.")
+    if frequencies is None and (fit is None or shares is not None):
+        raise CredframeError("Give frequencies= with shape= or shares=: the expected claims a year of each class.")
+    if shape == math.inf:
+        return _given_classes(0.0, frequencies, shares)
     if fit is None:
         return _given_classes(1 / number("shape", shape, above=0), frequencies, shares)
 

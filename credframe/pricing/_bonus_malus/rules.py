@@ -30,9 +30,7 @@ def read_rules(rules: Any) -> System:
     _check_complete(next_levels)
     position_of = {level: position for position, level in enumerate(next_levels)}
     moves = np.array([[position_of[level] for level in row] for row in next_levels.values()])
-    system = System([int(level) for level in next_levels], moves)
-    _check_connected(system)
-    return system
+    return System([int(level) for level in next_levels], moves)
 
 
 def _next_levels(rules: Any) -> NextLevels:
@@ -72,14 +70,21 @@ def _check_complete(next_levels: NextLevels) -> None:
                 raise DataError(f"Level {level} leads to level {following!r}, which the rules do not have.")
 
 
-def _check_connected(system: System) -> None:
-    """Otherwise the long run would depend on where the policies start."""
+def lasting_part(system: System) -> System:
+    """The levels that hold policies in the long run. The others, such as an entry level, are left for good."""
     reaches = np.eye(len(system.levels), dtype=bool)
     for _ in system.levels:
         reaches |= reaches[system.moves].any(axis=1)
-    if not reaches.all():
-        start, end = np.argwhere(~reaches)[0]
+    can_always_return = (reaches.T | ~reaches).all(axis=1)
+    lasting = np.flatnonzero(can_always_return)
+
+    # With two groups that no policy leaves, the long run would depend on where the policies start.
+    apart = np.argwhere(~reaches[np.ix_(lasting, lasting)])
+    if len(apart):
+        start, end = lasting[apart[0]]
         raise DataError(
             f"Under these rules level {system.levels[end]} cannot be reached from level {system.levels[start]}. "
             "Add a way, or leave it out."
         )
+    levels = [system.levels[position] for position in lasting]
+    return System(levels, np.searchsorted(lasting, system.moves[lasting]))
