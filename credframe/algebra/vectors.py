@@ -33,9 +33,14 @@ class Evidence:
     @classmethod
     def of(cls, sheet: Sheet, root: Matrix, readings: Vector, noise: Vector, between: Matrix) -> "Evidence":
         """From H as `root`, the readings r, the variance of each one's noise, and A as `between`."""
+        return cls.correlated(sheet, root, readings, matrices.diagonal(noise), between)
+
+    @classmethod
+    def correlated(cls, sheet: Sheet, root: Matrix, readings: Vector, noise: Matrix, between: Matrix) -> "Evidence":
+        """The same, from the covariance matrix of the readings' noise."""
         spread = sheet.matrix("spread", multiply(between, root))
         signal = multiply(transpose(root), spread)
-        variance = sheet.symmetric("reading_variance", matrices.plus(matrices.diagonal(noise), signal))
+        variance = sheet.symmetric("reading_variance", matrices.plus(noise, signal))
         factor = sheet.cholesky("reading_root", variance)
         design_columns = [sheet.forward(f"unit_design_{i}", factor, row) for i, row in enumerate(root)]
         return cls(transpose(design_columns), sheet.forward("unit_reading", factor, readings))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, names
+from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, names
 from credframe._errors import CredframeError
 from credframe.algebra import matrices
 from credframe.algebra.vectors import given_covariances, given_vector, is_estimated
@@ -15,10 +15,18 @@ from credframe.credibility._multidimensional.variances import estimate_variances
 from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
 from credframe.declarations.macro import ColumnList, InputColumn, Macro
 from credframe.declarations.model import Model
+from credframe.results.identity import identify
 from credframe.stages.arguments import RowHandling
 from credframe.stages.given import GivenParameters
 
 MOST_RATIOS = 7
+Within = Literal["diagonal", "full"]
+_WITHIN_COVARIANCE = Column(
+    "{}_within_covariance",
+    'With within="full": how far these vary together by chance: {}.',
+    parameter=True,
+    optional=True,
+)
 
 
 @Model(
@@ -38,6 +46,7 @@ MOST_RATIOS = 7
             "{}_within_variance", "How much one unit of weight varies by chance in {}.", comes_with="{}_collective"
         ),
         variance("{}_between_variance", "How much the risks' true means of {} differ.", comes_with="{}_collective"),
+        _WITHIN_COVARIANCE,
         COVARIANCE,
         *(replace(column, name="{}_" + column.name, comes_with="{}_" + column.comes_with) for column in INTERVAL),
     ],
@@ -58,6 +67,7 @@ def multidimensional(
     invalid: Invalid = "error",
     blanks: Blanks = "error",
     collective: Literal["credibility"] | Sequence[float] = "credibility",
+    within: Within = "diagonal",
     within_variance: Sequence[float] | None = None,
     between_variance: Sequence[Sequence[float]] | None = None,
     structure: Any = None,
@@ -66,9 +76,10 @@ def multidimensional(
     """Price several ratios of each risk together, such as small and large claims.
 
     Args:
-        ratios: Up to 7 columns of observed ratios. Their noise is taken to be independent.
+        ratios: Up to 7 columns of observed ratios.
         weights: One column for each ratio, or one for all. None gives weights of 1.
         collective: Known means, one for each ratio. By default estimated.
+        within: Whether the ratios' noise in one period is independent ("diagonal"), or may be correlated ("full").
         within_variance: Known numbers, one for each ratio. By default estimated.
         between_variance: The known covariance matrix of the risks' true means. By default estimated.
 
@@ -82,21 +93,26 @@ def multidimensional(
     size = len(ratios)
     if size > MOST_RATIOS or len(set(ratios)) < size or len(weights) not in (0, 1, size):
         raise CredframeError(f"Give up to {MOST_RATIOS} different ratios=, with weights= for each or one for all.")
+    choice("within", within, Within)
+    full_within = within == "full"
+    noise_names = _noise_names(ratios) if full_within else {}
     handling = RowHandling(duplicates, invalid, blanks)
     intake = read_ratios(multidimensional, data, ratios, weights, risk=risk, period=period, by=by, handling=handling)
     given = _given_numbers(collective, within_variance, between_variance, size)
     if structure is not None:
-        given = given.replaced_by(intake, structure, _parameter_names(ratios))
+        if not full_within and _has_within_covariances(structure):
+            raise CredframeError('structure= was fitted with within="full". Use the same.')
+        given = given.replaced_by(intake, structure, _parameter_names(ratios) | noise_names)
 
-    risks = reduce_to_risks(intake, size, weighted=bool(weights), pooled=duplicates == "sum")
-    segments = estimate_variances(risks, intake.segment, ratios, given)
+    risks = reduce_to_risks(intake, size, weight_count=len(set(weights)), pooled=duplicates == "sum")
+    segments = estimate_variances(risks, intake.segment, ratios, given, full_within=full_within)
     priced = price_risks(risks, segments, intake.segment, size, given)
     interval_names = {}
     if level is not None:
         priced = with_intervals(priced, risks, segments, intake, size, given, level)
         interval_names = _interval_names(ratios)
     priced = with_premium_notes(priced, ratios, has_intervals=level is not None)
-    return intake.deliver(priced, renamed=_public_names(ratios), late=interval_names)
+    return intake.deliver(priced, renamed=_public_names(ratios) | noise_names, late=interval_names)
 
 
 def _given_numbers(collective: Any, within_variance: Any, between_variance: Any, size: int) -> GivenParameters:
@@ -124,6 +140,15 @@ def _parameter_names(ratios: Sequence[str]) -> dict[str, str]:
 def _covariance_names(ratios: Sequence[str]) -> dict[str, str]:
     pairs = matrices.below_diagonal(len(ratios))
     return {f"between_{i}_{k}": f"{ratios[k]}_x_{ratios[i]}_covariance" for i, k in pairs}
+
+
+def _noise_names(ratios: Sequence[str]) -> dict[str, str]:
+    pairs = matrices.below_diagonal(len(ratios))
+    return {f"noise_{i}_{k}": f"{ratios[k]}_x_{ratios[i]}_within_covariance" for i, k in pairs}
+
+
+def _has_within_covariances(structure: Any) -> bool:
+    return bool(identify(structure).layout.subjects(_WITHIN_COVARIANCE.name))
 
 
 def _public_names(ratios: Sequence[str]) -> dict[str, str]:

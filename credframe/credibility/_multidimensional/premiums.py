@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from credframe.algebra import matrices
 from credframe.algebra.matrices import Matrix, Sheet, Vector, value, vector_names
 from credframe.algebra.vectors import Evidence, estimate_collective
+from credframe.credibility._multidimensional import noise
 from credframe.credibility._multidimensional.variances import stress_variances
 from credframe.engines import Expr, Table, coalesce, col, when
 from credframe.notes.estimates import negative_premium
@@ -23,6 +24,10 @@ def price_risks(risks: Table, segments: Table, segment: Sequence[str], size: int
     """
     weighted_means = [f"pair_{i}_{i}_mean_0" for i in range(size)]
     variances = [*matrices.symmetric_names("between", size), *vector_names("within", size)]
+    within = matrices.diagonal(matrices.vector_in("within", size))
+    if "noise_0_0" in segments.columns:
+        variances += matrices.symmetric_names("noise", size)
+        within = noise.of_readings(size)
     risks = risks.join(
         segments, segment, "shortage", "note", *variances, *weighted_means, *vector_names("deepest", size)
     )
@@ -34,7 +39,7 @@ def price_risks(risks: Table, segments: Table, segment: Sequence[str], size: int
 
     sheet = Sheet()
     between = matrices.symmetric_in("between", size)
-    evidence = _evidence(sheet, centres, between)
+    evidence = _evidence(sheet, centres, within, between)
     risks = sheet.onto(risks, "evidence")
     collective_shift: Vector = matrices.padded([], size)
     collective_error: Matrix = matrices.zeros(size)
@@ -54,13 +59,13 @@ def price_risks(risks: Table, segments: Table, segment: Sequence[str], size: int
     return sheet.onto(risks, "premiums")
 
 
-def _evidence(sheet: Sheet, centres: Sequence[Expr], between: Matrix) -> Evidence:
-    """A reading is a ratio's mean less its centre, times the root of its weight. Its noise is the within variance."""
+def _evidence(sheet: Sheet, centres: Sequence[Expr], within: Matrix, between: Matrix) -> Evidence:
+    """A reading is a ratio's mean less its centre, times the root of its weight. `within` is that of their noise."""
     size = len(centres)
     roots = sheet.vector("weight_root", [weight.sqrt() for weight in matrices.vector_in("weight", size)])
     deviations = [col(f"individual_{i}") - centre for i, centre in enumerate(centres)]
     readings = [(value(root) * deviation).fill_null(0) for root, deviation in zip(roots, deviations, strict=True)]
-    return Evidence.of(sheet, matrices.diagonal(roots), readings, matrices.vector_in("within", size), between)
+    return Evidence.correlated(sheet, matrices.diagonal(roots), readings, within, between)
 
 
 def with_intervals(

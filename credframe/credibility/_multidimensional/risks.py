@@ -8,6 +8,7 @@ from credframe._rules import components_schema, is_observed
 from credframe.algebra import matrices
 from credframe.algebra.formulas import Moments, any_of, count_if
 from credframe.algebra.matrices import Sheet
+from credframe.credibility._multidimensional.noise import RiskProducts
 from credframe.engines import Table, col, lit, open_source, when
 from credframe.stages.arguments import RowHandling, risk_key, segment_key
 from credframe.stages.diagnosis import VALID
@@ -51,8 +52,12 @@ def read_ratios(
     )
 
 
-def reduce_to_risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
-    """One row a risk, with `periods_<i>`, `weight_<i>`, `individual_<i>`, `within_squares_<i>` and `lowest_<i>`."""
+def reduce_to_risks(intake: Intake, size: int, *, weight_count: int, pooled: bool) -> Table:
+    """One row a risk, with `periods_<i>`, `weight_<i>`, `individual_<i>`, `within_squares_<i>` and `lowest_<i>`.
+
+    Each pair of ratios has the columns of `RiskProducts`. `weight_count` is the number of columns of weights.
+    """
+    weighted = weight_count > 0
     rows = _observations(intake.rows, size, weighted=weighted)
     if pooled and intake.period:
         rows = _pooled(rows, intake.keys, size, weighted=weighted)
@@ -64,6 +69,10 @@ def reduce_to_risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) 
         sums |= moments.sums(col(f"weights_{i}"), ratio)
         sums[f"lowest_{i}"] = ratio.min()
         finished |= moments.finish()
+    for i, k in matrices.below_diagonal(size):
+        products = RiskProducts(i, k, same_weights=weight_count <= 1)
+        sums |= products.sums()
+        finished |= products.finish()
     return intake.reduce(rows, "risk_sums", sums).derive("risks", **finished)
 
 

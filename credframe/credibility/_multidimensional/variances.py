@@ -6,10 +6,11 @@ from credframe.algebra import matrices
 from credframe.algebra.formulas import any_of, divide
 from credframe.algebra.matrices import Sheet, value
 from credframe.algebra.products import Products
-from credframe.engines import Expr, Table, col, when
+from credframe.credibility._multidimensional import noise
+from credframe.engines import Expr, Table, coalesce, col, when
 from credframe.notes.estimates import truncated
 from credframe.notes.note import Kind, Note
-from credframe.notes.phrases import joined
+from credframe.notes.phrases import NO_NOTE, joined
 from credframe.stages import estimators
 from credframe.stages.estimators import Reason, effective_weight
 from credframe.stages.given import GivenParameters
@@ -19,21 +20,30 @@ NO_COVARIANCE = Note(Kind.FALLBACK, "Fewer than two risks have both {first!r} an
 SCALED_BACK = Note(Kind.FALLBACK, "The covariances were too large for the variances, and were scaled back.")
 
 
-def estimate_variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], given: GivenParameters) -> Table:
-    """One row a segment, with `within_<i>`, `between_<i>_<k>`, `shortage` and `note`."""
+def estimate_variances(
+    risks: Table, segment: Sequence[str], ratios: Sequence[str], given: GivenParameters, *, full_within: bool
+) -> Table:
+    """One row a segment, with `within_<i>`, `between_<i>_<k>`, `shortage`, `note`, and if `full_within` the `noise`."""
     size = len(ratios)
     sheet = Sheet()
     sums: dict[str, Expr] = {}
+    for i in range(size):
+        pooled = divide(col(f"pooled_squares_{i}"), col(f"total_periods_{i}") - col(f"risks_{i}_{i}"))
+        sheet.let(f"within_{i}", given.get(f"within_{i}", pooled))
+    if full_within:
+        noise.define_covariances(sheet, size, given)
     for i, k in matrices.lower(size):
         sums |= _pair_sums(i, k)
-        _define_raw_estimate(sheet, i, k, given)
+        _define_raw_estimate(sheet, i, k, given, full_within=full_within)
 
     repaired = sheet.semidefinite("kept", matrices.symmetric_in("raw_between", size))
     shortage = sheet.let("shortage", estimators.first_reason(given, _shortages(ratios, given)))
     sheet.symmetric("between", [[when(shortage.is_null()).then(value(entry)) for entry in row] for row in repaired])
     totals = given.attach(risks.group("portfolio_sums", segment, **sums))
     segments = sheet.onto(totals, "variances")
-    return estimators.settle_shortage(segments, refuse=not segment, notes=_notes(ratios, given))
+    return estimators.settle_shortage(
+        segments, refuse=not segment, notes=_notes(ratios, given, full_within=full_within)
+    )
 
 
 def _pair(i: int, k: int) -> Products:
@@ -51,19 +61,20 @@ def _pair_sums(i: int, k: int) -> dict[str, Expr]:
         sums[f"total_periods_{i}"] = col(f"periods_{i}").sum()
         sums[f"cubed_weights_{i}"] = (weight**3).sum()
         sums[f"deepest_{i}"] = (-col(f"lowest_{i}")).max()
+    else:
+        sums |= noise.segment_sums(i, k, weight)
     return sums
 
 
-def _define_raw_estimate(sheet: Sheet, i: int, k: int, given: GivenParameters) -> None:
-    """Define `raw_between_<i>_<k>`, and on the diagonal `within_<i>`."""
+def _define_raw_estimate(sheet: Sheet, i: int, k: int, given: GivenParameters, *, full_within: bool) -> None:
+    """Define `raw_between_<i>_<k>`."""
     pair = _pair(i, k)
     risk_count = col(pair.count)
-    # The noise of two ratios is independent, so chance adds nothing to their cross products.
     excess = pair.finish(sheet).products[-1][0]
     if i == k:
-        pooled = divide(col(f"pooled_squares_{i}"), col(f"total_periods_{i}") - risk_count)
-        within = sheet.let(f"within_{i}", given.get(f"within_{i}", pooled))
-        excess = estimators.excess_squares(excess, risk_count, within)
+        excess = estimators.excess_squares(excess, risk_count, col(f"within_{i}"))
+    elif full_within:
+        excess = excess - noise.products_by_chance(i, k)
     effective = effective_weight(col(pair.weight), col(f"squared_weights_{i}_{k}"))
     estimate = when(risk_count > 1).then(divide(excess, effective)).fill_null(0)
     sheet.let(f"raw_between_{i}_{k}", given.get(f"between_{i}_{k}", estimate))
@@ -81,7 +92,7 @@ def _shortages(ratios: Sequence[str], given: GivenParameters) -> list[Reason]:
     return reasons
 
 
-def _notes(ratios: Sequence[str], given: GivenParameters) -> Expr:
+def _notes(ratios: Sequence[str], given: GivenParameters, *, full_within: bool) -> Expr:
     size = len(ratios)
     notes = []
     for i, k in matrices.lower(size):
@@ -91,6 +102,11 @@ def _notes(ratios: Sequence[str], given: GivenParameters) -> Expr:
             notes.append(NO_COVARIANCE.where(col(f"risks_{i}_{k}") < 2, first=ratios[k], second=ratios[i]))
     if size > 1:
         notes.append(SCALED_BACK.where(any_of(_was_scaled_back(i, k) for i, k in matrices.below_diagonal(size))))
+    if size > 1 and not full_within:
+        # One pair is enough to call for the remedy.
+        notes.append(
+            coalesce(*(noise.shared_noise_note(i, k, ratios) for i, k in matrices.below_diagonal(size)), NO_NOTE)
+        )
     return joined(*notes)
 
 
