@@ -78,3 +78,22 @@ def test_refusals(arguments, phrase):
         credibility.buhlmann_straub(
             ROWS.with_columns(gaps=pl.when(pl.col("risk") > 11).then("own"), minus=-1), **arguments
         )
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        (credibility.buhlmann_straub, {"risk": "zone"}),
+        (credibility.hierarchical, {"levels": ["area", "zone"]}),
+        (credibility.multiplicative, {"factors": "zone"}),
+    ],
+)
+def test_a_cap_that_cuts_mainly_short_policies_is_noted(model, keys):
+    policies = pl.DataFrame({"zone": [1, 2, 3, 4] * 3, "weight": [1.0] * 10 + [0.1, 0.1]})
+    policies = policies.with_columns(
+        area=pl.col("zone") % 2, loss=pl.Series([500, 0, 900, 0, 0, 300, *[0] * 4, 200, 300])
+    )
+    short = model(policies, cap=1000, **keys)
+    assert short["note"].str.contains("they have 12% of a row's mean weight. Cap each claim").all()
+    whole_years = model(policies.with_columns(weight=1.0), cap=400, **keys)
+    assert "Cap each claim" not in str(whole_years["note"].to_list())

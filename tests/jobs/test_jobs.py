@@ -48,9 +48,11 @@ def test_the_class_rates(worked):
     whole = weight.sum(1)
     own = np.average(ratio, 1, weight)
     current = rates["current"].to_numpy()
+    current = current * (whole @ own) / (whole @ current)
     within = (weight * (ratio - own[:, None]) ** 2).sum() / 200
     z = whole / (whole + within * whole.sum() / (whole @ (own - current) ** 2 - 40 * within))
-    close(rates["premium"], z * own + (1 - z) * current)
+    blended = z * own + (1 - z) * current
+    close(rates["premium"], blended * (whole @ own) / (whole @ blended))
     close(rates["rate"].dot(rates["payroll"]), rates["premium"].dot(rates["payroll"]))
     assert rates["change"].abs().max() < 0.15 + 1e-12
 

@@ -109,7 +109,7 @@ def _risks_with_early_variance(experience: Experience, further: Mapping[str, Exp
         early_ratio=when(col("position") <= 2).then(RATIO),
     )
     early_range = col("early_ratio").max() - col("early_ratio").min()
-    risks = experience.risks(rows, early_range=early_range, **_exposure_sums(experience))
+    risks = experience.risks(rows, early_range=early_range, **_exposure_sums(experience), **further)
     return risks.derive("early_variances", early_variance=col("early_range") * col("early_range") / 2)
 
 
