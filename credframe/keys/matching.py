@@ -47,6 +47,16 @@ def like_key(column: pl.Series, dtype: pl.DataType | None, name: str, table: str
     )
 
 
+def words_among_numbers(classes: pl.Series, dtype: pl.DataType | None) -> pl.Series:
+    """The odd classes, such as `4A` among 1 and 2, which a key of numbers cannot hold and so has no use for."""
+    if classes.dtype != pl.String or dtype is None or not dtype.is_numeric():
+        return classes.clear()
+    is_number = with_plain_wholes(classes).cast(pl.Float64, strict=False).is_not_null()
+    if not is_number.any():
+        return classes.clear()  # the two columns are of different things, which `like_key` says
+    return classes.filter(~is_number).drop_nulls()
+
+
 def _join_type(dtype: pl.DataType) -> pl.DataType:
     if is_text(dtype):
         return pl.String()

@@ -36,6 +36,8 @@ def look_up(function: Callable[..., Any], source: Source, rates: Rates, numbers:
 
     text_keys = {name for name, key in keys.items() if isinstance(key, TextKey)}
     for on, table in rates.tables:
+        for name in on:
+            table = keys[name].within_reach(table, fit.table[name])
         matched = table.with_columns(keys[name].in_fit(table[name]) for name in on)
         if any(matched[name].dtype != fit.table[name].dtype for name in on):
             matched = fit.distinct(matched, on)  # two keys may have become one

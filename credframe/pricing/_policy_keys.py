@@ -9,7 +9,7 @@ from credframe._errors import ColumnError
 from credframe.calendars.periods import is_text
 from credframe.engines import Expr, Lookup, Source, Table, coalesce, col
 from credframe.keys.bands import Bands, has_number
-from credframe.keys.matching import join_key, like_key
+from credframe.keys.matching import join_key, like_key, words_among_numbers
 from credframe.keys.spellings import NOT_ASCII, Spellings
 from credframe.pricing._fit import Fitted
 
@@ -21,6 +21,13 @@ class PolicyKey:
         self.key = key
         self.column = column
         self.dtype = dtype
+
+    def within_reach(self, table: pl.DataFrame, classes: pl.Series) -> pl.DataFrame:
+        """The rows of a table of rates that some policy could have. `classes` are all of the fit's."""
+        words = words_among_numbers(classes, self.dtype)
+        if words.is_empty():
+            return table
+        return table.filter(~pl.col(self.key).is_in(words.implode()))
 
     def lookups(self, rows: Table) -> list[Lookup]:
         """What `on_policies` reads."""

@@ -113,6 +113,11 @@ def test_keys_of_two_types_meet(engine, classes, cells):
     close(priced(engine, cells, tariff_of(classes, [1, 3]))["premium"], [1, 3])
 
 
+@on(["polars", "duckdb"])
+def test_one_word_among_the_classes_does_not_keep_numbers_from_the_others(engine):
+    close(priced(engine, [1.0, 2.0, 4.0], tariff_of(["1", "2", "4A"], [1, 2, 6]))["premium"], [1, 2, 3])
+
+
 @on(["polars", "lazy", "duckdb", *HANDLES])
 def test_a_tariff_fits_two_unicode_forms_as_one_class(engine):
     rows = pl.DataFrame({"town": [COMPOSED, DECOMPOSED, "Bern"], "loss": [1.0, 3, 5], "weight": 1.0})
