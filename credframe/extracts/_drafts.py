@@ -16,6 +16,8 @@ from credframe._errors import CredframeError, ExtractError
 SCRATCH_PREFIX = ".credframe-"
 """The name of every scratch folder starts with this."""
 
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+"""Those that end the process without unwinding it. Windows has no SIGHUP."""
 _OWNER_ONLY = 0o700
 _BYTES_TO_TEST_THE_DISK = 1 << 20
 
@@ -36,16 +38,18 @@ def _clean_up_and_stop(signal_number: int, _frame: FrameType | None) -> None:
     signal.raise_signal(signal_number)
 
 
-def _swap_sigterm_handler(old: _SignalHandler, new: _SignalHandler) -> None:
+def _swap_handlers(old: _SignalHandler, new: _SignalHandler) -> None:
     """Any handler but `old` belongs to the user's program, and is left alone."""
-    can_set_handlers = threading.current_thread() is threading.main_thread()
-    if can_set_handlers and signal.getsignal(signal.SIGTERM) == old:
-        signal.signal(signal.SIGTERM, new)
+    if threading.current_thread() is not threading.main_thread():
+        return  # only the main thread can set handlers
+    for stop_signal in _STOP_SIGNALS:
+        if signal.getsignal(stop_signal) == old:
+            signal.signal(stop_signal, new)
 
 
 def scratch_folder(parent: Path | None = None) -> Path:
-    """A new private folder, which lasts until `discard` or SIGTERM removes it."""
-    _swap_sigterm_handler(old=signal.SIG_DFL, new=_clean_up_and_stop)
+    """A new private folder, which lasts until `discard` or a signal to stop removes it."""
+    _swap_handlers(old=signal.SIG_DFL, new=_clean_up_and_stop)
     if parent is None:
         parent = Path(tempfile.gettempdir())
     folder = parent / f"{SCRATCH_PREFIX}{uuid4().hex}.tmp"
@@ -64,11 +68,11 @@ def discard(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     _scratch_folders.discard(folder)
     if not _scratch_folders:
-        _swap_sigterm_handler(old=_clean_up_and_stop, new=signal.SIG_DFL)
+        _swap_handlers(old=_clean_up_and_stop, new=signal.SIG_DFL)
 
 
 @contextmanager
-def _sigterm_postponed() -> Iterator[None]:
+def _signals_postponed() -> Iterator[None]:
     global _postponed_signals
     signal_numbers: list[int] = []
     _postponed_signals = signal_numbers
@@ -135,7 +139,7 @@ class Drafts:
     def __exit__(self, error_type: object, *_: object) -> None:
         try:
             if error_type is None:
-                with _sigterm_postponed():
+                with _signals_postponed():
                     self._put_in_place()
         finally:
             for draft in self._destinations:
