@@ -7,7 +7,7 @@ from typing import Any
 from credframe._arguments import Columns, choice, names
 from credframe._errors import CredframeError
 from credframe.engines.sql.connections import Connection
-from credframe.engines.sql.database import DatabaseTable
+from credframe.engines.sql.database import DatabaseTable, open_table
 from credframe.engines.sql.dialects import DIALECTS, DialectName
 from credframe.engines.sql.table import SqlSource
 
@@ -82,5 +82,4 @@ def table(connection: Any, name: str, *, dialect: DialectName | None = None) -> 
     >>> connection.sql("SELECT round(max(premium)) FROM premiums").fetchall()
     [(2055.0,)]
     """
-    opened = Connection(connection, dialect)
-    return DatabaseTable(opened, [opened.dialect.parse_table(name)])
+    return open_table(Connection(connection, dialect), name)

@@ -11,6 +11,7 @@ from typing import Any
 from credframe._arguments import Frame
 from credframe.engines import open_source
 from credframe.engines.labels import label_of, with_label
+from credframe.engines.lineage import inherit_sources
 
 A_TABLE = "a table"
 """What the settings say of an argument that was given a table."""
@@ -81,6 +82,7 @@ def record_of(table: Any) -> Record | None:
 
 def note_call(result: Frame, model: str, arguments: Mapping[str, Any], tables: Sequence[str]) -> Frame:
     """Add to a fresh result's record the settings of its call, and the sources of the tables that it was given."""
+    inherit_sources(result, arguments)
     record = label_of(result)
     if not isinstance(record, Record) or record.model != model:
         return result  # it is SQL text, or a step towards the result of another function

@@ -1,18 +1,19 @@
 """A DuckDB file as a job's input or output."""
 
+import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
-import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.engines.sql.dialects import parse_table
+from credframe.engines.sql.dialects import DIALECTS, duckdb_saving, parse_table
 from credframe.engines.sql.duckdb import ArrowStream
-from credframe.engines.sql.saving import is_read_by
+from credframe.engines.sql.saving import TableToSave
 from credframe.engines.sql.table import data_error
+from credframe.extracts._drafts import discard, scratch_folder
 from credframe.jobs.patterns import takes_in
 
 _FILES_OPENED = "SELECT DISTINCT path FROM duckdb_logs_parsed('FileSystem')"
@@ -26,9 +27,10 @@ _LONGEST_PATH = 250
 
 
 @contextmanager
-def _connection(path: Path, *, read_only: bool) -> Iterator[duckdb.DuckDBPyConnection]:
+def _connection(path: Path, *, read_only: bool, draft: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection to the file, or to its draft. An error names the file."""
     try:
-        with duckdb.connect(path.resolve(), read_only=read_only) as connection:
+        with duckdb.connect((draft or path).resolve(), read_only=read_only) as connection:
             connection.execute("SET enable_progress_bar = false")
             yield connection
     except duckdb.Error as error:
@@ -100,21 +102,76 @@ def _take_in_any(locations: Sequence[str], files: Sequence[str]) -> bool:
 def check_target(path: Path, target: str, table: str | None, query: str | None) -> None:
     """Refuse to write a table that the input reads."""
     with _connection(path, read_only=False) as connection:
-        if is_read_by(connection, _select(connection, table, query), _quoted_name(target)):
+        if duckdb_saving.is_read_by(connection, _select(connection, table, query), _quoted_name(target)):
             raise ExtractError(f"output_table= names {target}, which is the input. Choose another name.")
 
 
-def write_tables(path: Path, tables: Mapping[str, pl.DataFrame], replace: Collection[str]) -> None:
-    """In one transaction. Only those named in `replace` may be there already."""
-    with _connection(path, read_only=False) as connection:
+def full_names(path: Path, tables: Sequence[str]) -> list[str]:
+    """For each table, a name that is the same however it was spelt. DuckDB names a database for its file."""
+    database, _, _ = path.name.lower().partition(".")
+    names = []
+    for table in tables:
+        *qualifiers, name = (part.name.lower() for part in parse_table(table, "duckdb").parts)
+        schemas = [qualifier for qualifier in qualifiers if qualifier not in (database, "main")]
+        names.append(".".join([*schemas, name]))
+    return names
+
+
+def write_tables(path: Path, tables: Sequence[TableToSave]) -> None:
+    """In one transaction. A new file appears only once it is whole."""
+    if path.exists() or not _write_new_file(path, tables):
+        _write_into(path, tables)
+
+
+def _write_new_file(path: Path, tables: Sequence[TableToSave]) -> bool:
+    """False if another run has made the file meanwhile."""
+    destination = path.resolve()
+    try:
+        folder = scratch_folder(destination.parent)
+    except OSError as error:
+        raise ExtractError(f"{path} cannot be written: {error.strerror}.") from None
+    try:
+        draft = folder / destination.name
+        _write_into(path, tables, draft)
+        return _put_in_free_place(draft, destination)
+    finally:
+        discard(folder)
+
+
+def _put_in_free_place(draft: Path, destination: Path) -> bool:
+    try:
+        os.link(draft, destination)  # unlike a rename, it never replaces a file
+    except OSError:
+        if destination.exists():
+            return False
+        os.replace(draft, destination)  # the file system has no links
+    return True
+
+
+def _write_into(path: Path, tables: Sequence[TableToSave], draft: Path | None = None) -> None:
+    with _connection(path, read_only=False, draft=draft) as connection:
         connection.begin()
-        for target, result in tables.items():
-            connection.register("credframe_result", ArrowStream(result))
-            create = "CREATE OR REPLACE" if target in replace else "CREATE"
-            try:
-                connection.execute(f"{create} TABLE {_quoted_name(target)} AS FROM credframe_result")
-            except duckdb.CatalogException as error:
-                if "already exists" not in str(error):
-                    raise
-                raise ExtractError(f"{path} already has a table {target}. Pass replace=True to replace it.") from None
+        for table in tables:
+            name = _quoted_name(table.name)
+            connection.register("credframe_result", ArrowStream(table.rows))
+            if table.replace:
+                duckdb_saving.replace_table(connection, name, _typed_result(table))
+            elif duckdb_saving.exists(connection, name):
+                raise ExtractError(f"{path} already has a table {table.name}. Pass replace=True to replace it.")
+            else:
+                connection.execute(f"CREATE TABLE {name} AS {_typed_result(table)}")
         connection.commit()
+        if draft is not None:
+            connection.execute("CHECKPOINT")  # only the file is kept, and closing it would not report a full disk
+
+
+def _typed_result(table: TableToSave) -> str:
+    """A query of the registered rows, in which columns have their types in the database again."""
+    columns = []
+    for name in table.rows.columns:
+        quoted = DIALECTS["duckdb"].identifier(name).sql("duckdb")
+        if name in table.types:
+            columns.append(f"CAST({quoted} AS {table.types[name]}) AS {quoted}")
+    if not columns:
+        return "FROM credframe_result"
+    return f"SELECT * REPLACE ({', '.join(columns)}) FROM credframe_result"

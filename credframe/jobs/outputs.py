@@ -7,6 +7,7 @@ from credframe._errors import ExtractError
 from credframe.extracts._drafts import Drafts
 from credframe.extracts._formats import format_of
 from credframe.extracts._write import check_extension, writer
+from credframe.jobs.database_types import types_to_restore
 from credframe.jobs.job import Input, Job, Output, is_postgres
 from credframe.jobs.protection import Protected, protected
 from credframe.jobs.reviews import Outcome
@@ -52,6 +53,28 @@ def _check_places_differ(outputs: Sequence[Output]) -> None:
     for place in places:
         if places.count(place) > 1:
             raise ExtractError(f"Two outputs are both {place}. Give each its own name.")
+    for database in databases:
+        _check_tables_differ(database, [str(output.table) for output in outputs if output.kind == "table"])
+
+
+def _check_tables_differ(database: str, tables: Sequence[str]) -> None:
+    if len(tables) == 1:
+        return
+    if is_postgres(database):
+        from credframe.jobs import postgres
+
+        full_names = postgres.full_names(database, tables)
+    else:
+        from credframe.jobs import duckdb_files
+
+        full_names = duckdb_files.full_names(Path(database), tables)
+    spellings: dict[str, str] = {}
+    for full_name, table in zip(full_names, tables, strict=True):
+        if full_name in spellings:
+            raise ExtractError(
+                f"Two outputs, {spellings[full_name]} and {table}, are one table. Give each its own name."
+            )
+        spellings[full_name] = table
 
 
 def _check_table(output: Output, inputs: Sequence[Input], never_replaced: Protected) -> None:
@@ -108,14 +131,19 @@ def _write_tables(outputs: Sequence[Output], outcome: Outcome) -> None:
     """They are all in one database."""
     if not outputs:
         return
-    frames = {str(output.table): outcome.tables[output.results[0]].frame for output in outputs}
-    replaced = [str(output.table) for output in outputs if output.replace]
+    from credframe.engines.sql.saving import TableToSave
+
+    tables = []
+    for output in outputs:
+        (result,) = output.results
+        types = types_to_restore(outcome, result, output.location)
+        tables.append(TableToSave(str(output.table), outcome.tables[result].frame, types, output.replace))
     location = outputs[0].location
     if is_postgres(location):
         from credframe.jobs import postgres
 
-        postgres.write_tables(location, frames, replaced)
+        postgres.write_tables(location, tables)
     else:
         from credframe.jobs import duckdb_files
 
-        duckdb_files.write_tables(Path(location).expanduser(), frames, replaced)
+        duckdb_files.write_tables(Path(location).expanduser(), tables)

@@ -1,24 +1,38 @@
 """A PostgreSQL database as a job's input or output."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-
-import polars as pl
-from sqlglot import exp
 
 from credframe._errors import CredframeError, ExtractError
 from credframe.engines.sql.connections import Connection, one_line
-from credframe.engines.sql.database import DatabaseTable, open_query, tables_in
+from credframe.engines.sql.database import DatabaseTable, open_query
 from credframe.engines.sql.dialects import parse_table
-from credframe.engines.sql.saving import check_not_source, save_frames
+from credframe.engines.sql.dialects import postgres_catalogue as catalogue
+from credframe.engines.sql.saving import TableToSave, check_not_source, save_frames
 
-_UNESCAPED_PASSWORD = re.compile(r"[a-z]+://[^:/?]*:[^@?]*[@/][^?]*@")
-"""Matches an address whose password holds @ or /."""
-_WHICH_DATABASE = (
-    "SELECT current_database() AS name, CAST(extract(epoch FROM pg_postmaster_start_time()) AS text) AS started"
+_MISPLACED_AT = re.compile(r"[a-z]+://([^@/]*@[^/?]*@|[^@/]*[?&](user|password)=[^@/]*@|[^:/?]*:[^@?]*[@/][^?]*@)")
+"""Matches an address with a second @ before its host, one in a parameter but no /, or @ or / in its password."""
+_PORTS = re.compile(r"[0-9,]*")
+_NOT_AN_ADDRESS = (
+    "The address is not a PostgreSQL address, such as postgresql://user@host/database. It is not shown, as it may hold "
+    "a password. In a user name or a password, write @ as %40, / as %2F, & as %26 and % as %25. "
+    "Better, keep the password in ~/.pgpass."
 )
-"""Two addresses can lead to one database. Its name and the time at which its server started tell it."""
+
+
+def _without_password(url: str) -> str:
+    """The address as an error may give it. One that the driver would misread, and then quote in part, is refused."""
+    from psycopg import Error, conninfo
+
+    try:
+        parts = conninfo.conninfo_to_dict(url)
+    except (Error, UnicodeError):
+        raise ExtractError(_NOT_AN_ADDRESS) from None
+    if _MISPLACED_AT.match(url) or not _PORTS.fullmatch(str(parts.get("port", ""))):
+        raise ExtractError(_NOT_AN_ADDRESS)
+    server = ":".join(str(parts[name]) for name in ("host", "port") if name in parts)
+    return f"postgresql://{server}/{parts.get('dbname', '')}"
 
 
 @contextmanager
@@ -27,15 +41,13 @@ def _connection(url: str, *, read_only: bool) -> Iterator[Connection]:
         import psycopg
     except ImportError:
         raise CredframeError("PostgreSQL needs its driver: pip install 'credframe[postgres]'.") from None
-    # The driver would take the rest of such a password for a host or a database, and quote it.
-    if _UNESCAPED_PASSWORD.match(url):
-        raise ExtractError("In the address's password, write @ as %40 and / as %2F. Better, keep it in ~/.pgpass.")
+    shown = _without_password(url)
     try:
         driver_connection = psycopg.connect(url, autocommit=True)
     except psycopg.OperationalError as error:
-        raise one_line(error, f"connecting to {url}") from None
+        raise one_line(error, f"connecting to {shown}") from None
     except psycopg.Error:
-        raise ExtractError(f"{url} is not a PostgreSQL address, such as postgresql://user@host/database.") from None
+        raise ExtractError(_NOT_AN_ADDRESS) from None
     with closing(driver_connection):
         driver_connection.read_only = read_only
         if read_only:
@@ -58,26 +70,30 @@ def opened(url: str, table: str | None, query: str | None) -> Iterator[DatabaseT
 def check_target(url: str, target: str, source_url: str, table: str | None, query: str | None) -> None:
     """Refuse to write a table that the input reads."""
     with _connection(source_url, read_only=True) as source, _connection(url, read_only=True) as destination:
-        is_same_database = source.fetch(_WHICH_DATABASE).equals(destination.fetch(_WHICH_DATABASE))
-        if not is_same_database:
+        if _which_database(source) != _which_database(destination):
             return
-        tables_read = [parse_table(str(table), "postgres")] if query is None else tables_in(query, "postgres")
-        existing = _full_name(destination, target)
-        if existing is not None:
-            check_not_source(source, parse_table(existing, "postgres"), tables_read)
+        tables_read = [parse_table(str(table), "postgres")] if query is None else source.dialect.tables_named(query)
+        check_not_source(source, parse_table(_full_name(destination, target), "postgres"), tables_read)
 
 
-def _full_name(connection: Connection, table: str) -> str | None:
-    """With the schema in which this connection finds it. None if there is no such table."""
-    name = exp.Literal.string(parse_table(table, "postgres").sql("postgres")).sql("postgres")
-    with_schema = "format('%s.%I', CAST(relnamespace AS regnamespace), relname)"
-    found = connection.fetch(f"SELECT max({with_schema}) FROM pg_class WHERE oid = to_regclass({name})")
-    full_name: str | None = found.item()
-    return full_name
+def full_names(url: str, tables: Sequence[str]) -> list[str]:
+    """For each table, a name that is the same however it was spelt."""
+    with _connection(url, read_only=True) as connection:
+        return [_full_name(connection, table) for table in tables]
 
 
-def write_tables(url: str, tables: Mapping[str, pl.DataFrame], replace: Collection[str]) -> None:
-    """In one transaction. Only those named in `replace` may be there already."""
+def _which_database(connection: Connection) -> str:
+    with connection.cursor("naming the database") as cursor:
+        return catalogue.which_database(cursor)
+
+
+def _full_name(connection: Connection, table: str) -> str:
+    name = parse_table(table, "postgres").sql("postgres")
+    with connection.cursor(f"looking up {name}") as cursor:
+        return catalogue.full_name(cursor, name)
+
+
+def write_tables(url: str, tables: Sequence[TableToSave]) -> None:
+    """In one transaction."""
     with _connection(url, read_only=False) as connection:
-        frames = {parse_table(name, "postgres"): frame for name, frame in tables.items()}
-        save_frames(connection, frames, [parse_table(name, "postgres") for name in replace])
+        save_frames(connection, tables)

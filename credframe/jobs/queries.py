@@ -8,6 +8,7 @@ import duckdb
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError, DataError
+from credframe.engines.sql.dialects.duckdb import fetched
 from credframe.engines.sql.duckdb import ArrowStream
 
 _SEALED: dict[str, Any] = {
@@ -80,17 +81,18 @@ def run_query(query: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
             distinct_names = {name.casefold() for name in relation.columns}
             if len(distinct_names) < len(relation.columns):
                 raise ColumnError("Two of the query's columns have the same name. Name them with AS.")
-            result = pl.DataFrame(relation)
+            result = fetched(relation)
     except (duckdb.Error, pl.exceptions.PolarsError) as error:
         first_paragraph, _, _ = str(error).partition("\n\n")
         raise DataError(" ".join(first_paragraph.split())) from None
-    return _without_decimals(result)
+    return _without_new_decimals(result, tables)
 
 
-def _without_decimals(result: pl.DataFrame) -> pl.DataFrame:
-    """DuckDB adds up integers in decimals, and takes 0.5 for one."""
+def _without_new_decimals(result: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """DuckDB adds up integers in decimals, and takes 0.5 for one. A decimal column that came in stays as it is."""
     types: dict[Any, pl.DataType] = {}
     for name, dtype in result.schema.items():
-        if isinstance(dtype, pl.Decimal):
+        came_in = any(table.schema.get(name) == dtype for table in tables.values())
+        if isinstance(dtype, pl.Decimal) and not came_in:
             types[name] = pl.Float64() if dtype.scale else pl.Int64()
     return result.cast(types)

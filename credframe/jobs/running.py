@@ -16,6 +16,7 @@ from credframe.extracts._quick import has_odd_keys
 from credframe.jobs import inputs
 from credframe.jobs.advice import advise_on_repeats, refuse_dirty_numbers
 from credframe.jobs.audit import audit_of
+from credframe.jobs.database_types import types_in_database
 from credframe.jobs.job import Entry, Input, Job, Query, Step
 from credframe.jobs.keys import typed_alike, with_text_keys
 from credframe.jobs.outputs import check_outputs, write_outputs
@@ -116,7 +117,9 @@ class TableMaker:
         source = source_of(data, hashed=bool(self._job.reports))
         if data.in_database:
             rows = self._connections.enter_context(inputs.connected(data))
-            return JobTable(rows, plain_record(rows, [source]), stated_model=data.model)
+            return JobTable(
+                rows, plain_record(rows, [source]), stated_model=data.model, database_types=types_in_database(rows)
+            )
         plan = plan_for(self._job, data, self.keys, self._looked_up_from(data))
         quick = inputs.scan_quickly(data, plan, source) if may_be_quick else None
         if quick is not None:

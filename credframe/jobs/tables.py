@@ -8,6 +8,7 @@ import polars as pl
 
 from credframe.declarations.record import InputSource, Record, with_record
 from credframe.engines import open_source, to_polars
+from credframe.engines.sql.column_types import ColumnType
 from credframe.notes.reading import Remark
 
 
@@ -28,6 +29,8 @@ class JobTable:
     """How its step read the data, by subject. Unlike a note, a decision needs no attention."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """Its file's own spelling of the columns that the job spells otherwise."""
+    database_types: Mapping[str, ColumnType] = field(default_factory=dict)
+    """Of an input in a database, its columns' types there."""
     _frame: pl.DataFrame | None = None
 
     @property

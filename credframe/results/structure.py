@@ -3,6 +3,7 @@
 from credframe._arguments import Columns, Frame, by_position, names
 from credframe._errors import ColumnError, missing_column
 from credframe.engines import ROWS, open_source
+from credframe.engines.lineage import add_sources, sources_of
 from credframe.results.identity import ModelName, identify
 from credframe.results.keys import stored_segment
 from credframe.results.reading import read_result
@@ -44,4 +45,5 @@ def structure(result: Frame, *, by: Columns | None = None, model: ModelName = No
     ours = by_position([*segment, *layout.parameters])
     distinct = source.read(ours).group("structure", list(ours), copies=ROWS)
     table: Frame = source.deliver(distinct, ours, list(ours)[: len(segment)])
+    add_sources(table, sources_of(result))
     return table

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -15,11 +15,28 @@ _SQL_TYPES = {
     pl.Float64: "double",
     pl.Date: "date",
     pl.Datetime: "timestamp",
+    pl.Time: "time",
+    pl.Duration: "interval",
+    pl.Binary: "varbinary",
 }
 
-# A Polars decimal has 38 digits in all.
-_MOST_WHOLE_DIGITS = 26
-_MOST_DECIMAL_PLACES = 12
+MOST_DIGITS = 38
+"""Of a Polars decimal, before and after the point."""
+
+
+class ColumnType(NamedTuple):
+    """The type of a column in a database."""
+
+    dtype: pl.DataType
+    """What the models take it for."""
+    name: str | None = None
+    """As SQL text, where the database tells it."""
+    read_as: str | None = None
+    """A type to cast it to before a model reads it."""
+    fetched_as: str | None = None
+    """A type to cast it to before it is fetched, as the driver would change its values."""
+    is_opaque: bool = False
+    """Whether it is no number, and can be compared with a value from memory only as text, like a uuid."""
 
 
 def sql_type(dtype: pl.DataType) -> str:
@@ -41,21 +58,22 @@ def fetched_column(name: str, values: Sequence[Any], dtype: pl.DataType) -> pl.S
         type_of_nulls = pl.String if dtype == pl.Unknown else pl.Float64
         return pl.Series(name, values, type_of_nulls)
     if isinstance(first, Decimal):
-        if all(map(_fits_a_decimal, values)):
+        if _fit_a_decimal([value for value in values if value is not None]):
             return pl.Series(name, values)
         return pl.Series(name, [_converted(value, float) for value in values])
+    if isinstance(first, memoryview):
+        return pl.Series(name, [_converted(value, bytes) for value in values])
     if isinstance(first, int | float | str | date | bytes):
         return pl.Series(name, values)
     return pl.Series(name, [_converted(value, str) for value in values])
 
 
-def _fits_a_decimal(value: Any) -> bool:
-    if value is None:
-        return True
-    if not value.is_finite():
+def _fit_a_decimal(values: Sequence[Any]) -> bool:
+    if not all(value.is_finite() for value in values):
         return False
-    decimal_places = -value.as_tuple().exponent
-    return bool(value.adjusted() < _MOST_WHOLE_DIGITS and decimal_places <= _MOST_DECIMAL_PLACES)
+    whole_digits = max(value.adjusted() + 1 for value in values)
+    decimal_places = max(-value.as_tuple().exponent for value in values)
+    return bool(max(whole_digits, 0) + max(decimal_places, 0) <= MOST_DIGITS)
 
 
 def _converted(value: Any, to: type) -> Any:

@@ -17,9 +17,8 @@ class ConnectedSource(SqlSource):
     lays_out_formulas = False
 
     def __init__(self, data: Any, dialect: Dialect) -> None:
-        super().__init__(exp.table_(f"credframe_{uuid4().hex}"), dialect)
+        super().__init__(exp.table_(f"credframe_{uuid4().hex}"), dialect, types=types_of(data))
         self.data = data
-        self.types = types_of(data)
         self.small_tables: dict[str, pl.DataFrame] = {}
 
     def must_run(self, what: str, alternative: str) -> None:

@@ -1,17 +1,20 @@
 """A DB-API connection: its dialect, its transactions, and its errors as ours."""
 
 from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import polars as pl
 
 from credframe._arguments import choice
 from credframe._errors import CredframeError, ExtractError
+from credframe.engines.sql import transactions
+from credframe.engines.sql.column_types import ColumnType
 from credframe.engines.sql.dialects import DIALECTS, Dialect, dialect_of_driver
 from credframe.engines.sql.guards import data_error
 
 _LONGEST_QUOTATION = 400
+_TRANSACTION_LOST = "The database has aborted your open transaction. Roll it back, and do its work again."
 
 
 def one_line(error: BaseException, doing: str) -> CredframeError:
@@ -35,7 +38,7 @@ class Connection:
         self.dialect = _chosen_dialect(dialect, packages)
         self._nests_transactions = "psycopg" in packages
 
-    def types(self, query: str, what: str) -> dict[str, pl.DataType]:
+    def types(self, query: str, what: str) -> dict[str, ColumnType]:
         """The names and types of a query's columns. An error calls the query `what`."""
         with self.cursor(f"opening {what}") as cursor:
             return self.dialect.describe(cursor, query, what)
@@ -59,16 +62,19 @@ class Connection:
         except CredframeError:
             raise
         except Exception as error:
-            raise one_line(error, doing) from None
+            ours = one_line(error, doing)
+            if self.dialect.has_lost_transaction(self.raw):
+                raise type(ours)(f"{ours} {_TRANSACTION_LOST}") from None
+            raise ours from None
 
     def _transaction(self, *, writes: bool) -> AbstractContextManager[Any]:
         if not self.dialect.needs_cursor:
             return nullcontext(self.raw)
         if self._nests_transactions:
-            return _nested_transaction(self.raw, writes=writes)
-        if writes and getattr(self.raw, "autocommit", False) is True:
-            return _explicit_transaction(self.raw)
-        return _drivers_transaction(self.raw, writes=writes)
+            return transactions.psycopg_block(self.raw, writes=writes)
+        if self.dialect.has_savepoints:
+            return transactions.with_savepoints(self.raw, writes=writes)
+        return transactions.single_statement(self.raw, writes=writes)
 
 
 def _packages_of(raw: Any) -> list[str]:
@@ -91,41 +97,3 @@ def _chosen_dialect(name: str | None, packages: list[str]) -> Dialect:
             f"{', '.join(DIALECTS)}, say so with dialect=."
         )
     return dialect
-
-
-@contextmanager
-def _nested_transaction(raw: Any, *, writes: bool) -> Iterator[Any]:
-    """psycopg's own block, which is a savepoint if the user has a transaction open."""
-    with raw.transaction(), raw.cursor() as cursor:
-        yield cursor
-    if writes:
-        with suppress(raw.ProgrammingError):  # within the user's own transaction block, that decides
-            raw.commit()
-
-
-@contextmanager
-def _explicit_transaction(raw: Any) -> Iterator[Any]:
-    """A transaction in SQL, for a connection that would otherwise commit each statement."""
-    cursor = raw.cursor()
-    try:
-        cursor.execute("BEGIN")
-        yield cursor
-        cursor.execute("COMMIT")
-    except BaseException:
-        with suppress(Exception):
-            cursor.execute("ROLLBACK")
-        raise
-
-
-@contextmanager
-def _drivers_transaction(raw: Any, *, writes: bool) -> Iterator[Any]:
-    """The transaction that a DB-API driver opens by itself."""
-    cursor = raw.cursor()
-    try:
-        yield cursor
-        if writes:
-            raw.commit()
-    except BaseException:
-        with suppress(Exception):
-            raw.rollback()
-        raise

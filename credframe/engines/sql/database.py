@@ -6,20 +6,20 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import polars
-import sqlglot
 from sqlglot import exp
 
 from credframe._arguments import by_position
-from credframe._errors import ExtractError
+from credframe._errors import ColumnError
 from credframe.engines.labels import label_of, with_label
+from credframe.engines.lineage import add_sources, sources_of
 from credframe.engines.polars.source import PolarsSource, warn_of_notes
 from credframe.engines.polars.table import pick
-from credframe.engines.sql.column_types import sql_type
+from credframe.engines.sql.column_types import ColumnType, sql_type
 from credframe.engines.sql.connections import Connection
 from credframe.engines.sql.dialects import Dialect
 from credframe.engines.sql.expressions import values_of
 from credframe.engines.sql.saving import check_not_source, save_query
-from credframe.engines.sql.syntax import cast, select_from
+from credframe.engines.sql.syntax import cast, name_in_sql, select_from
 from credframe.engines.sql.table import SqlSource
 from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Handle, Source, Table
@@ -37,10 +37,12 @@ class DatabaseTable(Handle):
         rows: polars.DataFrame | None = None,
         keys: Sequence[str] = (),
         computed: Collection[str] = (),
+        key_types: Mapping[str, ColumnType] | None = None,
     ) -> None:
         """With neither a `query` nor `rows` that are in memory, it is the one source itself.
 
         Fetched rows are sorted by the `keys`. The `computed` columns are ours, and not the user's.
+        `key_types` are the types that keys among the `rows` have in the database.
         """
         self._connection = connection
         self._sources = sources
@@ -50,7 +52,10 @@ class DatabaseTable(Handle):
         self._computed = computed
         source_names = [source.sql(connection.dialect.name) for source in sources]
         self._name = " and ".join(source_names) if source_names else "the query"
-        self._types = connection.types(self.sql, self._name) if rows is None else dict(rows.schema)
+        if rows is None:
+            self._types = connection.types(self.sql, self._name)
+        else:
+            self._types = {name: ColumnType(dtype) for name, dtype in rows.schema.items()} | dict(key_types or {})
 
     def __repr__(self) -> str:
         return f"<credframe table from {self._name}: {', '.join(self.columns)}>"
@@ -64,7 +69,7 @@ class DatabaseTable(Handle):
         """The query's text. The result of a model that iterates is a list of values."""
         dialect = self._connection.dialect
         if self._rows is not None:
-            return _query_of_values(self._rows, dialect)
+            return _query_of_values(self._rows, self._types, dialect)
         if self._query:
             return self._query
         return f"SELECT * FROM {self._sources[0].sql(dialect.name)}"
@@ -80,12 +85,14 @@ class DatabaseTable(Handle):
         if label:
             warn_of_notes(frame)
         labelled: polars.DataFrame = with_label(frame, label)
+        add_sources(labelled, sources_of(self))
         return labelled
 
     def _fetch(self) -> polars.DataFrame:
         if self._rows is not None:
             return self._rows.clone()
-        frame = self._connection.fetch(self.sql, self._computed)
+        casts = [column_type.fetched_as for column_type in self._types.values()]
+        frame = _fetch(self._connection, self.sql, self.columns, casts, self._computed)
         if not self._keys:
             return frame
         key_positions = [frame.columns.index(key) for key in self._keys]
@@ -101,7 +108,7 @@ class DatabaseTable(Handle):
         """
         target = self._connection.dialect.parse_table(name)
         if replace:
-            check_not_source(self._connection, target, self._sources)
+            check_not_source(self._connection, target, self._sources, sources_of(self))
         save_query(self._connection, self.sql, target, view=view, replace=replace)
 
     def as_source(self) -> Source:
@@ -114,19 +121,31 @@ class DatabaseTable(Handle):
         return _DatabaseSource(self._connection, self._sources, subquery, self._types)
 
 
-def _query_of_values(frame: polars.DataFrame, dialect: Dialect) -> str:
+def _fetch(
+    connection: Connection, query: str, names: Sequence[str], casts: Sequence[str | None], computed: Collection[str]
+) -> polars.DataFrame:
+    """The rows of a query whose columns have these names. Each column is first cast, if `casts` has a type for it."""
+    if not any(casts):
+        return connection.fetch(query, computed)
+    dialect = connection.dialect.with_exact_names()
+    columns = []
+    for name, to in zip(names, casts, strict=True):
+        quoted = dialect.identifier(name).sql(dialect.name)
+        columns.append(quoted if to is None else f"CAST({quoted} AS {to}) AS {quoted}")
+    return connection.fetch(f"SELECT {', '.join(columns)} FROM ({query}\n) AS fetched", computed)
+
+
+def _query_of_values(frame: polars.DataFrame, types: Mapping[str, ColumnType], dialect: Dialect) -> str:
     """A query that gives these rows, with their names and types."""
     names = by_position(frame.columns)
     rows = pick(frame.lazy(), names).collect()
     columns: list[exp.Expr] = []
     for ours, theirs in names.items():
         typed = cast(exp.column(ours), sql_type(rows[ours].dtype))
+        if types[theirs].name is not None:
+            typed = exp.Var(this=f"CAST({typed.sql(dialect.name)} AS {types[theirs].name})")
         columns.append(exp.Alias(this=typed, alias=dialect.identifier(theirs)))
-    if rows.is_empty():  # VALUES needs a row
-        select = select_from(values_of(rows.clear(1), dialect), columns).limit(0)
-    else:
-        select = select_from(values_of(rows, dialect), columns)
-    return select.sql(dialect.name)
+    return select_from(values_of(rows, dialect), columns).sql(dialect.name)
 
 
 class _DatabaseSource(SqlSource):
@@ -137,25 +156,51 @@ class _DatabaseSource(SqlSource):
         connection: Connection,
         sources: Sequence[exp.Table],
         table: exp.Table | exp.Subquery,
-        types: Mapping[str, polars.DataType],
+        column_types: Mapping[str, ColumnType],
     ) -> None:
-        super().__init__(table, connection.dialect.with_exact_names(), reserved=[source.name for source in sources])
+        types = {name: column_type.dtype for name, column_type in column_types.items()}
+        reserved = [source.name for source in sources]
+        super().__init__(table, connection.dialect.with_exact_names(), reserved=reserved, types=types)
         self.connection = connection
         self.sources = sources
-        self.types = types
+        self.column_types = column_types
+
+    def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
+        for ours, theirs in names.items():
+            column_type = self.column_types[theirs]
+            if ours in numbers and column_type.is_opaque:
+                raise ColumnError(f"Column {theirs!r} holds {column_type.name}, and needs numbers. Cast it in a view.")
+        return super().read(names, numbers)
+
+    def is_opaque(self, name: str) -> bool:
+        return name in self.picked and self.column_types[self.picked[name]].is_opaque
+
+    def _readable(self, column: exp.Expr, name: str) -> exp.Expr:
+        to = self.column_types[name].read_as
+        return column if to is None else cast(column, to)
+
+    def _fetched_as(self, name: str) -> str | None:
+        """The type in which to fetch a column of ours, if it is not the one that it has."""
+        if name not in self.picked:
+            return None
+        column_type = self.column_types[self.picked[name]]
+        return column_type.fetched_as if column_type.read_as is None else None
 
     def must_run(self, what: str, alternative: str) -> None:
         """The database is at hand, so any step may read data."""
 
     def fetch(self, table: SqlTable) -> polars.DataFrame:
         computed = [name for name in table.columns if name not in self.picked]
-        frame = self.connection.fetch(self.query.text(self.last_select(table)), computed)
+        query = self.query.text(self.last_select(table))
+        casts = [self._fetched_as(name) for name in table.columns]
+        frame = _fetch(self.connection, query, [name_in_sql(name) for name in table.columns], casts, computed)
         return frame.rename(dict(zip(frame.columns, table.columns, strict=True)))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         self.dialect.check_result_names(names.values())
         if not isinstance(table, SqlTable):
-            in_memory = _InMemorySource(self.connection, self.sources, polars.DataFrame())
+            key_types = {names[key]: self.column_types[self.picked[key]] for key in keys if self.is_opaque(key)}
+            in_memory = _InMemorySource(self.connection, self.sources, polars.DataFrame(), key_types)
             return in_memory.deliver(table, names, keys)
         return DatabaseTable(
             self.connection,
@@ -176,32 +221,43 @@ class _DatabaseSource(SqlSource):
 class _InMemorySource(PolarsSource):
     """A result that an iteration has brought into memory. What is made of it can be saved too."""
 
-    def __init__(self, connection: Connection, sources: Sequence[exp.Table], rows: polars.DataFrame) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        sources: Sequence[exp.Table],
+        rows: polars.DataFrame,
+        key_types: Mapping[str, ColumnType] | None = None,
+    ) -> None:
         super().__init__(rows)
+        self.key_types = key_types
         self.connection = connection
         self.sources = sources
         self.picked = {}
 
     def _as_users_kind(self, result: polars.DataFrame, keys: list[str]) -> Any:
-        return DatabaseTable(self.connection, self.sources, rows=result)
+        return DatabaseTable(self.connection, self.sources, rows=result, key_types=self.key_types)
 
     def _with_added_columns(self, result: polars.DataFrame) -> Any:
         return DatabaseTable(self.connection, self.sources, rows=result)
 
 
-def tables_in(query: str, dialect: str) -> list[exp.Table]:
-    """The tables that a query names. Anything but one SELECT is refused."""
-    try:
-        (parsed,) = sqlglot.parse(query, dialect=dialect)
-    except (sqlglot.errors.SqlglotError, ValueError):
-        parsed = None
-    if not isinstance(parsed, exp.Query):
-        raise ExtractError("query= takes one SELECT.")
-    named = [table for table in parsed.find_all(exp.Table) if isinstance(table.this, exp.Identifier)]
-    return [exp.table_(table.this, table.args.get("db"), table.args.get("catalog")) for table in named]
+def open_table(connection: Connection, name: str) -> DatabaseTable:
+    """A table or view, which is the source of all that is made from it."""
+    table = connection.dialect.parse_table(name)
+    opened = DatabaseTable(connection, [table])
+    with connection.cursor(f"opening {name}") as cursor:
+        add_sources(opened, [connection.dialect.locate(cursor, table)])
+    return opened
+
+
+def column_types(table: DatabaseTable) -> Mapping[str, ColumnType]:
+    """The types of its columns in the database."""
+    source = table.as_source()
+    assert isinstance(source, _DatabaseSource)
+    return source.column_types
 
 
 def open_query(connection: Connection, query: str) -> DatabaseTable:
     """The user's own SELECT as a table."""
-    sources = tables_in(query, connection.dialect.name)
+    sources = connection.dialect.tables_named(query)
     return DatabaseTable(connection, sources, query.strip().rstrip(";"))

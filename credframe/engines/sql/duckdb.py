@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from credframe.engines.sql.connected import ConnectedSource
 from credframe.engines.sql.dialects import DIALECTS
+from credframe.engines.sql.dialects.duckdb import fetched
 from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Table
 
@@ -46,7 +47,7 @@ class DuckDBSource(ConnectedSource):
         return select.where(f"part = {part}").subquery()
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
-        return pl.DataFrame(self._answer(self.last_select(table)))
+        return fetched(self._answer(self.last_select(table)))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         if isinstance(table, SqlTable):

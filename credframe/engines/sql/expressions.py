@@ -1,15 +1,28 @@
 """Our expressions as sqlglot trees, with the meaning that they have on Polars."""
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
 import polars as pl
+import sqlglot
 from sqlglot import exp
 
 from credframe.engines.expressions import Expr
+from credframe.engines.sql.column_types import sql_type
 from credframe.engines.sql.dialects import Dialect
-from credframe.engines.sql.syntax import binary, case, cast, function, is_condition, name_in_sql, negation, negative
+from credframe.engines.sql.syntax import (
+    binary,
+    case,
+    cast,
+    function,
+    is_condition,
+    name_in_sql,
+    negation,
+    negative,
+    select_from,
+)
 
 __all__ = ["cast", "translate", "values_of"]
 
@@ -30,6 +43,7 @@ _OPERATORS: dict[str, type[exp.Binary]] = {
     "mod": exp.Mod,
     "concat": exp.DPipe,
 }
+_ON_THE_CALENDAR = ("year", "month", "day", "days_since_1970")
 _FUNCTIONS: dict[str, type[exp.Func]] = {
     "abs": exp.Abs,
     "sqrt": exp.Sqrt,
@@ -50,6 +64,8 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
     operation = expression.operation
     options = expression.options
     operands = [translate(operand, dialect, column) for operand in expression.operands]
+    if operation in _ON_THE_CALENDAR:
+        operands = [dialect.on_calendar(operand) for operand in operands]
     if operation in _OPERATORS:
         return reduce(partial(binary, _OPERATORS[operation]), operands)
     if operation in _FUNCTIONS:
@@ -77,22 +93,43 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
 
 
 def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
-    """A small table as a VALUES list."""
+    """A small table as a list of rows. Its text is kept short, since some engines limit a query's length."""
+    if frame.is_empty():  # a list needs a row
+        no_rows = select_from(values_of(frame.clear(1), dialect), [exp.Star()]).limit(0)
+        return no_rows.subquery("given")
+    columns = [_constants(column, dialect) for column in frame]
+    types = {name_in_sql(name): sql_type(dtype) for name, dtype in frame.schema.items()}
+    return dialect.table_of(list(zip(*columns, strict=True)), types)
 
-    def cell(value: Any, dtype: pl.DataType) -> exp.Expr:
-        if value is None and dtype.is_float():
-            return cast(exp.Null(), "double")
-        return _literal(value, dialect)
 
-    rows = [exp.Tuple(expressions=list(map(cell, row, frame.dtypes))) for row in frame.rows()]
-    names = [exp.to_identifier(name_in_sql(name)) for name in frame.columns]
-    alias = exp.TableAlias(this=exp.to_identifier("given"), columns=names)
-    return exp.Values(expressions=rows, alias=alias)
+def _constants(column: pl.Series, dialect: Dialect) -> list[str]:
+    """A column's values as SQL text. In a column of floats only the first is cast, and the others follow its type."""
+    writer = sqlglot.Dialect.get_or_raise(dialect.name).generator()
+
+    def written(value: Any) -> str:
+        if isinstance(value, float) and math.isfinite(value):
+            return _with_exponent(value)
+        return writer.generate(_literal(value, dialect), copy=False)
+
+    constants = [written(value) for value in column.to_list()]
+    if column.dtype.is_float():
+        constants[0] = cast(exp.Var(this=constants[0]), "double").sql(dialect.name)
+    return constants
+
+
+def _with_exponent(value: float) -> str:
+    """The shortest digits that give this float. Without an exponent, most engines would take them for a decimal."""
+    digits = repr(value)
+    if "e" in digits:
+        return digits
+    return f"{digits.removesuffix('.0')}e0"
 
 
 def _literal(value: Any, dialect: Dialect) -> exp.Expr:
     if isinstance(value, str):
         return dialect.text(value)
+    if isinstance(value, bytes):
+        return dialect.binary(value)
     if isinstance(value, float):  # a bare 0.5 is a decimal to most engines
         return cast(exp.Literal.number(repr(value)), "double")
     return exp.convert(value)

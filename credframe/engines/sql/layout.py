@@ -24,23 +24,13 @@ def layout(select: exp.Select, dialect: str, indent: str = "") -> str:
         lines = [f"SELECT\n{inner}{columns}"]
     parts = select.args
     clauses = [parts.get("from_"), *parts.get("joins", ()), parts.get("where"), parts.get("group")]
-    lines += [_clause(clause, dialect, inner) for clause in clauses if clause is not None]
+    lines += [clause.sql(dialect).strip() for clause in clauses if clause is not None]
     return indent + f"\n{indent}".join(lines)
 
 
 def formula(node: exp.Expr, dialect: str) -> str:
     """The text of a formula as it stands in a CTE's list of columns."""
     return _wrapped(node, dialect, INDENT + INDENT)
-
-
-def _clause(clause: exp.Expr, dialect: str, indent: str) -> str:
-    text = clause.sql(dialect).strip()
-    if not isinstance(clause.this, exp.Values):
-        return text
-    rows = [row.sql(dialect) for row in clause.this.expressions]
-    on_one_line = ", ".join(rows)
-    one_to_a_line = f",\n{indent}".join(rows)
-    return text.replace(on_one_line, one_to_a_line, 1)
 
 
 def _column_lines(columns: list[exp.Expr], dialect: str, indent: str) -> Iterator[str]:

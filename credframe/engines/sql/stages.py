@@ -26,6 +26,13 @@ class Stage:
     """The columns that its leading * stands for."""
 
 
+def text_without_columns(text: str) -> exp.Expr:
+    """Ready-made text that reads no column, so that it need never be searched for one."""
+    node = exp.Var(this=text)
+    node.meta[COLUMNS] = []
+    return node
+
+
 def stages_used(select: exp.Select, stages: Mapping[str, Stage]) -> dict[str, int]:
     """The stages that a query needs, in their order, with how often each is read."""
     uses = dict.fromkeys(stages, 0)

@@ -53,6 +53,13 @@ def binary(operator: type[exp.Binary], left: exp.Expr, right: exp.Expr) -> exp.E
     return node
 
 
+def equality(left: exp.Expr, right: exp.Expr, *, as_text: bool) -> exp.Expr:
+    """The condition that two keys are the same."""
+    if as_text:
+        return binary(exp.EQ, cast(left, "text"), cast(right, "text"))
+    return binary(exp.EQ, left, right)
+
+
 def negative(value: exp.Expr) -> exp.Expr:
     return exp.Neg(this=_bracketed(value, below=_NO_OPERATOR))
 

@@ -14,7 +14,7 @@ from credframe.engines.sql.guards import data_error
 from credframe.engines.sql.layout import INDENT
 from credframe.engines.sql.query import Query
 from credframe.engines.sql.stages import Stage
-from credframe.engines.sql.syntax import as_own_column, binary, cast, join_to, name_in_sql, own_column, select_from
+from credframe.engines.sql.syntax import as_own_column, cast, equality, join_to, name_in_sql, own_column, select_from
 from credframe.engines.sql.verbs import SqlTable, new_stage
 from credframe.engines.table import Lookup, Source, Table, cannot_be_sql
 
@@ -37,11 +37,14 @@ class SqlSource(Source):
         dates: Collection[str] = (),
         columns: Sequence[str] = (),
         reserved: Collection[str] = (),
+        types: Mapping[str, pl.DataType] | None = None,
     ) -> None:
         """`dates` and `columns` are what the user says of the table. `reserved` names the tables behind it."""
+        if dates or any(map(_has_time_zone, (types or {}).values())):
+            dialect = dialect.with_zoned_times()
         self.table = table
         self.dialect = dialect
-        self.types = None
+        self.types = types
         self.query = Query(dialect, reserved or [table.name])
         self._dates = dates
         self._listed_columns = list(columns)
@@ -68,6 +71,14 @@ class SqlSource(Source):
         """One of the user's columns, as the query names it."""
         return exp.Column(this=self.dialect.identifier(name))
 
+    def is_opaque(self, name: str) -> bool:
+        """Whether this column of ours can be compared with a value from memory only as text, like a uuid."""
+        return False
+
+    def _readable(self, column: exp.Expr, name: str) -> exp.Expr:
+        """The user's column of that name, in a type that formulas can use."""
+        return column
+
     def small_table(self, frame: pl.DataFrame) -> exp.Expr:
         """What stands in a FROM clause for a table in memory."""
         return values_of(frame, self.dialect)
@@ -80,7 +91,7 @@ class SqlSource(Source):
         self.picked = names
         columns = []
         for ours, theirs in names.items():
-            column = self.input_column(theirs)
+            column = self._readable(self.input_column(theirs), theirs)
             if ours in numbers:
                 column = cast(column, "double")
             columns.append(as_own_column(column, ours))
@@ -117,16 +128,17 @@ class SqlSource(Source):
         def column(name: str) -> exp.Expr:
             if name in stage_of_value:
                 return own_column(name, stage_of_value[name])
-            given = self._given_column(self.picked[name])
+            given = self._readable(self._given_column(self.picked[name]), self.picked[name])
             return cast(given, "double") if name in numbers else given
 
         select = exp.Select().from_(exp.alias_(self.table, _GIVEN_ROWS, table=True))
         for lookup in lookups:
             stage = _stage_of(lookup)
-            equal = [
-                binary(exp.EQ, translate(value, self.dialect, column), own_column(key, stage))
-                for key, value in lookup.on.items()
-            ]
+            equal = []
+            for key, value in lookup.on.items():
+                as_text = _is_from_memory(lookup) and value.operation == "col" and self.is_opaque(*value.columns)
+                on_row = translate(value, self.dialect, column)
+                equal.append(equality(on_row, own_column(key, stage), as_text=as_text))
             select.append("joins", join_to(stage, equal, left=True))
             stage_of_value.update(dict.fromkeys(lookup.values, stage))
 
@@ -168,6 +180,14 @@ class SqlSource(Source):
         if advice is not None:
             lines.insert(0, f"-- {advice}")
         return "\n".join(lines)
+
+
+def _has_time_zone(dtype: pl.DataType) -> bool:
+    return isinstance(dtype, pl.Datetime) and dtype.time_zone is not None
+
+
+def _is_from_memory(lookup: Lookup) -> bool:
+    return isinstance(lookup.table, SqlTable) and lookup.table.is_from_memory
 
 
 def _stage_of(lookup: Lookup) -> str:

@@ -21,6 +21,7 @@ from credframe.engines.sql.stages import COLUMNS, Stage
 from credframe.engines.sql.syntax import (
     all_of,
     as_own_column,
+    equality,
     join_to,
     name_in_sql,
     own_column,
@@ -39,6 +40,8 @@ class Engine(Protocol):
     dialect: Dialect
     query: Query
     lays_out_formulas: bool
+
+    def is_opaque(self, name: str) -> bool: ...
 
     def small_table(self, frame: pl.DataFrame) -> exp.Expr: ...
 
@@ -89,6 +92,8 @@ class SqlTable(Table):
     columns: list[str]
     joins: tuple[_PendingJoin, ...] = ()
     conditions: tuple[Formula, ...] = ()
+    is_from_memory: bool = False
+    """Whether its keys came from a table in memory, and so may lack the types that the user's have."""
 
     @property
     def is_bare_stage(self) -> bool:
@@ -102,12 +107,20 @@ class SqlTable(Table):
         """A SELECT of these columns from the stage, with its joins and filters."""
         select = select_from(stage_named(self.name), columns)
         for join in self.joins:
-            equal = [exp.EQ(this=self.column(key), expression=own_column(key, join.table.name)) for key in join.on]
+            equal = [self._same_key(key, join.table) for key in join.on]
             select.append("joins", join_to(join.table.name, equal, left=join.how == "left"))
         if self.conditions:
             conditions = [self._translate(condition) for condition in self.conditions]
             select.set("where", exp.Where(this=all_of(conditions)))
         return select
+
+    def _same_key(self, key: str, other: SqlTable) -> exp.Expr:
+        as_text = self.is_from_memory != other.is_from_memory and self.source.is_opaque(key)
+        return equality(self.column(key), own_column(key, other.name), as_text=as_text)
+
+    def _followed_by(self, name: str, stage: Stage, columns: Sequence[str]) -> SqlTable:
+        """Add a stage that reads this one, and so has its keys."""
+        return replace(new_stage(self.source, name, stage, columns), is_from_memory=self.is_from_memory)
 
     def select(self, stage: str, /, *keep: str, **expressions: Expr) -> SqlTable:
         stored_count = len(self.stored)
@@ -120,7 +133,7 @@ class SqlTable(Table):
         select = self.as_select([*kept, *self._definitions(expressions)])
         before = self.source.query.stages[self.name]
         added = Stage(select, before.row_level, before.depth + 1, starred)
-        return new_stage(self.source, stage, added, [*keep, *expressions])
+        return self._followed_by(stage, added, [*keep, *expressions])
 
     def where(self, condition: Formula) -> SqlTable:
         return replace(self, conditions=(*self.conditions, condition))
@@ -133,7 +146,7 @@ class SqlTable(Table):
         select = self.as_select([*map(self.column, keys), *self._definitions(aggregates)])
         if keys:
             select.set("group", exp.Group(expressions=[self.column(key) for key in keys]))
-        return new_stage(self.source, stage, Stage(select, row_level=False), [*keys, *aggregates])
+        return self._followed_by(stage, Stage(select, row_level=False), [*keys, *aggregates])
 
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         """Whatever would slow the pass over the big table is put off to a second scan, behind an EXISTS."""
@@ -191,7 +204,8 @@ class SqlTable(Table):
 
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:
         select = select_from(self.source.small_table(frame), [exp.Star()])
-        return new_stage(self.source, stage, Stage(select, row_level=False), frame.columns)
+        adopted = new_stage(self.source, stage, Stage(select, row_level=False), frame.columns)
+        return replace(adopted, is_from_memory=True)
 
     def collect(self) -> pl.DataFrame:
         try:

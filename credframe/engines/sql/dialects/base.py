@@ -1,7 +1,7 @@
 """All that can differ between dialects, beyond what sqlglot translates."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -9,9 +9,10 @@ import polars as pl
 import sqlglot
 from sqlglot import exp
 
-from credframe._errors import ColumnError, CredframeError
-from credframe.engines.sql.column_types import fetched_column
-from credframe.engines.sql.stages import Stage
+from credframe._errors import ColumnError, CredframeError, ExtractError
+from credframe.engines.lineage import SourceTable
+from credframe.engines.sql.column_types import ColumnType, fetched_column
+from credframe.engines.sql.stages import Stage, text_without_columns
 from credframe.engines.sql.syntax import case, cast, function
 
 MANY_STAGES = 40
@@ -48,6 +49,7 @@ class Dialect:
     """Whether a reduction tries its `Shortcut` first."""
     needs_cursor: ClassVar[bool] = True
     """Whether statements run on a cursor, and not on the connection itself."""
+    has_savepoints: ClassVar[bool] = False
 
     # Names and text
 
@@ -87,7 +89,25 @@ class Dialect:
         """A constant that holds this text."""
         return exp.Literal.string(value)
 
+    def binary(self, value: bytes) -> exp.Expr:
+        """A constant that holds these bytes."""
+        return exp.convert(value)
+
+    def table_of(self, rows: Sequence[Sequence[str]], types: Mapping[str, str]) -> exp.Expr:
+        """What stands in a FROM clause for these rows of constants. `types` are those of its columns, by name."""
+        lines = ",\n".join(f"({','.join(row)})" for row in rows)
+        alias = exp.TableAlias(this=exp.to_identifier("given"), columns=[exp.to_identifier(name) for name in types])
+        return exp.Values(expressions=[text_without_columns(lines)], alias=alias)
+
     # Expressions
+
+    def with_zoned_times(self) -> "Dialect":
+        """This dialect for a table whose times may have a zone."""
+        return self
+
+    def on_calendar(self, time: exp.Expr) -> exp.Expr:
+        """A date or time whose year, month and day do not depend on the session's time zone."""
+        return time
 
     def fail(self, message: exp.Expr) -> exp.Expr:
         """A boolean that stops the query with the message when it is evaluated."""
@@ -158,13 +178,17 @@ class Dialect:
                 return dtype
         return pl.Unknown()
 
-    def describe(self, cursor: Any, query: str, what: str) -> dict[str, pl.DataType]:
+    def describe(self, cursor: Any, query: str, what: str) -> dict[str, ColumnType]:
         """The names and types of a query's columns, without reading a row. An error calls the query `what`."""
         cursor.execute(f"SELECT * FROM ({query}\n) AS described LIMIT 0")
-        types = {name: self.column_type(type_code) for name, type_code, *_ in cursor.description}
-        if len(types) < len(cursor.description):
+        names = [name for name, *_ in cursor.description]
+        if len(set(names)) < len(names):
             raise ColumnError(f"Two columns of {what} have the same name. Rename one.")
-        return types
+        return dict(zip(names, self.described_types(cursor), strict=True))
+
+    def described_types(self, cursor: Any) -> list[ColumnType]:
+        """The types of the columns of the query that the cursor has just run."""
+        return [ColumnType(self.column_type(type_code)) for _, type_code, *_ in cursor.description]
 
     def fetch(self, cursor: Any, query: str) -> pl.DataFrame:
         """Run a query, and bring its rows into memory."""
@@ -179,9 +203,39 @@ class Dialect:
 
     # Saving through a connection
 
+    def has_lost_transaction(self, connection: Any) -> bool:
+        """Whether the failure just now made the engine give up a transaction of the user's."""
+        return False
+
+    def which_database(self, cursor: Any) -> str | None:
+        """Text that is the same for all connections to one database. None if it cannot be told."""
+        return None
+
+    def locate(self, cursor: Any, table: exp.Table) -> SourceTable:
+        """The table as any connection to its database would find it."""
+        return SourceTable(self.name, self.which_database(cursor), f"SELECT * FROM {table.sql(self.name)}")
+
+    def tables_named(self, query: str) -> list[exp.Table]:
+        """The tables that a query names. It must be one SELECT."""
+        try:
+            (parsed,) = sqlglot.parse(query, dialect=self.name)
+        except (sqlglot.errors.SqlglotError, ValueError):
+            parsed = None
+        if not isinstance(parsed, exp.Query):
+            raise ExtractError("query= takes one SELECT.")
+        named = [table for table in parsed.find_all(exp.Table) if isinstance(table.this, exp.Identifier)]
+        return [exp.table_(table.this, table.args.get("db"), table.args.get("catalog")) for table in named]
+
     def is_source(self, cursor: Any, target: exp.Table, sources: Sequence[exp.Table]) -> bool:
         """Whether replacing the target could destroy a source. Without a catalogue to ask, the names decide."""
         return target.name.casefold() in {source.name.casefold() for source in sources}
+
+    def is_read_by(self, cursor: Any, target: exp.Table, query: str) -> bool:
+        """`is_source` for the tables that a query reads."""
+        return self.is_source(cursor, target, self.tables_named(query))
+
+    def wait_for_other_saves(self, cursor: Any, names: Iterable[str]) -> None:
+        """Wait until no other run is saving under these names, and keep others waiting until the commit."""
 
     def save_table(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
         """Keep a query's rows under a name, which is SQL text."""
@@ -191,8 +245,10 @@ class Dialect:
         """Keep a query under a name, which is SQL text."""
         cursor.execute(_create("VIEW", name, query, replace=replace))
 
-    def save_frame(self, cursor: Any, name: str, frame: pl.DataFrame, *, replace: bool) -> None:
-        """Keep rows from memory under a name, which is SQL text."""
+    def save_frame(
+        self, cursor: Any, name: str, frame: pl.DataFrame, types: Mapping[str, str], *, replace: bool
+    ) -> None:
+        """Keep rows from memory under a name. That is SQL text, as are the `types` that some columns are to have."""
         raise NotImplementedError(f"Rows in memory cannot be loaded into {self.name}.")
 
 

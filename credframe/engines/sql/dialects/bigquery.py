@@ -1,10 +1,11 @@
 """Google BigQuery."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sqlglot import exp
 
 from credframe.engines.sql.dialects.base import Dialect, listed_floats
+from credframe.engines.sql.stages import text_without_columns
 from credframe.engines.sql.syntax import function
 
 
@@ -20,3 +21,10 @@ class BigQuery(Dialect):
 
     def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
         return function("RANGE_BUCKET", value, exp.var(f"[{listed_floats(edges)}]"))
+
+    def table_of(self, rows: Sequence[Sequence[str]], types: Mapping[str, str]) -> exp.Expr:
+        """BigQuery has no VALUES. An array that declares its type need not name the columns again in each row."""
+        fields = ", ".join(f"{name} {exp.DataType.build(kind).sql(self.name)}" for name, kind in types.items())
+        opening = "STRUCT(" if len(types) == 1 else "("  # one value in brackets is only that value
+        lines = ",\n".join(f"{opening}{','.join(row)})" for row in rows)
+        return text_without_columns(f"UNNEST(ARRAY<STRUCT<{fields}>>[{lines}]) AS given")

@@ -1,7 +1,7 @@
 """DuckDB."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import duckdb
@@ -9,11 +9,19 @@ import polars as pl
 from sqlglot import exp
 
 from credframe._errors import ExtractError
+from credframe.engines.sql.column_types import ColumnType
+from credframe.engines.sql.dialects import duckdb_saving
 from credframe.engines.sql.dialects.base import Dialect, listed_floats
 from credframe.engines.sql.stages import Stage
+from credframe.engines.sql.syntax import function
 from credframe.engines.table import types_of
 
+_FETCHED_AS_TEXT = {"INTERVAL", "TIME WITH TIME ZONE", "BIT", "VARINT", "BIGNUM"}
+"""The types that Polars cannot hold, or would take for others."""
+_FIRST_DATABASE = "SELECT path FROM duckdb_databases() WHERE NOT internal ORDER BY database_oid LIMIT 1"
 
+
+@dataclass(frozen=True)
 class DuckDB(Dialect):
     name = "duckdb"
     drivers = ("duckdb",)
@@ -21,6 +29,17 @@ class DuckDB(Dialect):
     is_nan_function = "ISNAN"
     takes_shortcuts = True
     needs_cursor = False  # its cursor is another connection, which sees no temporary table
+
+    has_zoned_times: bool = False
+
+    def with_zoned_times(self) -> Dialect:
+        return DuckDB(has_zoned_times=True)
+
+    def on_calendar(self, time: exp.Expr) -> exp.Expr:
+        """Microseconds since 1970 leave a date or a plain timestamp as it is, and put a TIMESTAMPTZ in UTC."""
+        if not self.has_zoned_times:
+            return time
+        return function("MAKE_TIMESTAMP", function("EPOCH_US", time))
 
     def distinct_periods(self, period_type: pl.DataType | None) -> exp.Expr:
         # A bit for each period costs a fraction of COUNT(DISTINCT). Periods that share a bit get a second look.
@@ -41,39 +60,72 @@ class DuckDB(Dialect):
     def forbids_storing(self, stage: Stage, uses: int) -> bool:
         return stage.row_level  # DuckDB needs telling even for a single use
 
-    def describe(self, cursor: Any, query: str, what: str) -> dict[str, pl.DataType]:
-        return types_of(cursor.sql(query))
+    def describe(self, cursor: Any, query: str, what: str) -> dict[str, ColumnType]:
+        return column_types(cursor.sql(query))
 
     def fetch(self, cursor: Any, query: str) -> pl.DataFrame:
-        return pl.DataFrame(cursor.sql(query))
+        return fetched(cursor.sql(query))
+
+    def has_lost_transaction(self, connection: Any) -> bool:
+        """DuckDB has no savepoints, so a query that fails as it runs takes the whole transaction with it."""
+        try:
+            connection.sql("SELECT 1").fetchall()
+        except duckdb.Error as error:
+            return "aborted" in str(error)
+        return False
+
+    def which_database(self, cursor: Any) -> str | None:
+        [(path,)] = cursor.sql(_FIRST_DATABASE).fetchall()
+        return str(path) if path else None
 
     def is_source(self, cursor: Any, target: exp.Table, sources: Sequence[exp.Table]) -> bool:
-        if _is_in_transaction(cursor):
+        if duckdb_saving.is_in_transaction(cursor):
             raise ExtractError("Replacing a DuckDB table needs a transaction of its own. Commit yours first.")
-        queries = (f"FROM {source.sql(self.name)}" for source in sources)
-        return any(is_read_by(cursor, query, target.sql(self.name)) for query in queries)
+        return any(self.is_read_by(cursor, target, f"FROM {source.sql(self.name)}") for source in sources)
 
+    def is_read_by(self, cursor: Any, target: exp.Table, query: str) -> bool:
+        if not duckdb_saving.can_be_read(cursor, query):  # its table is gone, or is in another database
+            return False
+        return duckdb_saving.is_read_by(cursor, query, target.sql(self.name))
 
-def _is_in_transaction(connection: Any) -> bool:
-    """Outside a transaction, each statement gets a number of its own."""
-    first = connection.execute("SELECT txid_current()").fetchone()
-    second = connection.execute("SELECT txid_current()").fetchone()
-    return bool(first == second)
+    def save_view(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
+        if not replace:
+            _check_is_free(cursor, name)
+        super().save_view(cursor, name, query, replace=replace)
 
-
-def is_read_by(connection: Any, query: str, name: str) -> bool:
-    """Whether a query on DuckDB needs the table or view of that name. Dropping it on trial sees through any view."""
-    connection.sql(query)  # a query that fails anyway must not pass for one that needs the table
-    for kind in ("TABLE", "VIEW"):
-        connection.begin()
+    def save_table(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
+        if not replace:
+            _check_is_free(cursor, name)
+            super().save_table(cursor, name, query, replace=False)
+            return
+        cursor.begin()
         try:
-            with suppress(duckdb.CatalogException):  # it is of the other kind
-                connection.execute(f"DROP {kind} IF EXISTS {name}")
-            connection.sql(query)
-        except duckdb.TransactionException:
-            continue
-        except duckdb.Error:
-            return True
-        finally:
-            connection.rollback()
-    return False
+            duckdb_saving.replace_table(cursor, name, query)
+        except BaseException:
+            cursor.rollback()
+            raise
+        cursor.commit()
+
+
+def _check_is_free(connection: Any, name: str) -> None:
+    """A CREATE that failed would end the user's transaction."""
+    if duckdb_saving.exists(connection, name):
+        raise ExtractError(f"{name} already exists.")
+
+
+def column_types(relation: duckdb.DuckDBPyRelation) -> dict[str, ColumnType]:
+    type_names = dict(zip(relation.columns, map(str, relation.types), strict=True))
+    return {name: ColumnType(dtype, type_names[name]) for name, dtype in types_of(relation).items()}
+
+
+def fetched(relation: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """A relation's rows, with no value changed, and with zoned times in UTC whatever the session's zone."""
+    casts = []
+    for name, dtype in zip(relation.columns, relation.types, strict=True):
+        if str(dtype) in _FETCHED_AS_TEXT:
+            quoted = exp.to_identifier(name, quoted=True).sql("duckdb")
+            casts.append(f"CAST({quoted} AS VARCHAR) AS {quoted}")
+    if casts:
+        relation = relation.project(f"* REPLACE ({', '.join(casts)})")
+    zoned_times = pl.selectors.datetime(time_zone="*")
+    return pl.DataFrame(relation).with_columns(zoned_times.dt.convert_time_zone("UTC"))

@@ -1,17 +1,21 @@
 """PostgreSQL."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 from sqlglot import exp
 
 from credframe._errors import ColumnError
-from credframe.engines.sql.column_types import sql_type
+from credframe.engines.lineage import SourceTable
+from credframe.engines.sql.column_types import ColumnType, sql_type
 from credframe.engines.sql.dialects import postgres_catalogue as catalogue
+from credframe.engines.sql.dialects import postgres_saving, postgres_types
 from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect, listed_floats
 from credframe.engines.sql.stages import LONGEST_MERGE, Stage
+from credframe.engines.sql.syntax import function
 
 _LONGEST_NAME = 63
 """In bytes. PostgreSQL cuts a longer name short without an error."""
@@ -19,31 +23,27 @@ _ROWS_AT_A_TIME = 100_000
 _RULE_COLUMNS = ("fault", "observed")
 """The columns that hold the verdict of the data rules on a row."""
 
-_DRAFT_NAME = "credframe_draft"
-"""A temporary table or view, which holds a result while its columns are compared with those that it replaces."""
-_DRAFT = f"pg_temp.{_DRAFT_NAME}"
 
-_TYPES_BY_OID: dict[int, pl.DataType] = {
-    16: pl.Boolean(),
-    19: pl.String(),  # name
-    20: pl.Int64(),
-    21: pl.Int16(),
-    23: pl.Int32(),
-    25: pl.String(),  # text
-    700: pl.Float32(),
-    701: pl.Float64(),
-    1042: pl.String(),  # char
-    1043: pl.String(),  # varchar
-    1082: pl.Date(),
-    1114: pl.Datetime(),
-    1184: pl.Datetime(time_zone="UTC"),
-    1700: pl.Decimal(),
-}
-
-
+@dataclass(frozen=True)
 class Postgres(Dialect):
     name = "postgres"
     drivers = ("psycopg", "psycopg2", "pg8000")
+    has_savepoints = True
+
+    has_zoned_times: bool = False
+
+    def with_zoned_times(self) -> Dialect:
+        return Postgres(has_zoned_times=True)
+
+    def on_calendar(self, time: exp.Expr) -> exp.Expr:
+        """Seconds since 1970 leave a date or a plain timestamp as it is, and put a timestamptz in UTC."""
+        if not self.has_zoned_times:
+            return time
+        seconds = function("DATE_PART", self.text("epoch"), time)
+        return function("TIMEZONE", self.text("UTC"), function("TO_TIMESTAMP", seconds))
+
+    def binary(self, value: bytes) -> exp.Expr:
+        return self.text(postgres_types.binary_text(value))
 
     def check_result_names(self, names: Iterable[str]) -> None:
         too_long = _first_too_long(names)
@@ -95,32 +95,44 @@ class Postgres(Dialect):
         cursor.execute("SELECT set_config('jit', %s, true)", (users_setting,))
 
     def column_type(self, type_code: Any) -> pl.DataType:
-        return _TYPES_BY_OID.get(type_code, pl.Unknown())
+        return postgres_types.TYPES_BY_OID.get(type_code, pl.Unknown())
+
+    def described_types(self, cursor: Any) -> list[ColumnType]:
+        return postgres_types.column_types(cursor)
+
+    def which_database(self, cursor: Any) -> str:
+        return catalogue.which_database(cursor)
+
+    def locate(self, cursor: Any, table: exp.Table) -> SourceTable:
+        full_name = catalogue.full_name(cursor, table.sql(self.name))
+        return SourceTable(self.name, self.which_database(cursor), f"SELECT * FROM {full_name}")
+
+    def wait_for_other_saves(self, cursor: Any, names: Iterable[str]) -> None:
+        postgres_saving.wait_for_other_saves(cursor, names)
 
     def is_source(self, cursor: Any, target: exp.Table, sources: Sequence[exp.Table]) -> bool:
         return catalogue.feeds(cursor, target.sql(self.name), [source.sql(self.name) for source in sources])
 
     def save_view(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
-        if replace:  # OR REPLACE works only on a view with the same columns
-            cursor.execute(f"CREATE TEMP VIEW {_DRAFT_NAME} AS {query}")
-            is_alike = catalogue.is_view(cursor, name) and catalogue.have_same_columns(cursor, name, _DRAFT)
-            cursor.execute(f"DROP VIEW {_DRAFT}")
-            if not is_alike:
-                catalogue.drop(cursor, name)
+        if replace:
+            postgres_saving.make_way_for_view(cursor, name, query)
         super().save_view(cursor, name, query, replace=replace)
 
     def save_table(self, cursor: Any, name: str, query: str, *, replace: bool) -> None:
         def create(kind: str, table: str) -> None:
             cursor.execute(f"CREATE {kind} {table} AS {query}")
 
-        _create_or_refill(cursor, name, create, replace=replace)
+        postgres_saving.create_or_refill(cursor, name, create, replace=replace)
 
-    def save_frame(self, cursor: Any, name: str, frame: pl.DataFrame, *, replace: bool) -> None:
+    def save_frame(
+        self, cursor: Any, name: str, frame: pl.DataFrame, types: Mapping[str, str], *, replace: bool
+    ) -> None:
         """This needs a cursor of psycopg's, for its COPY."""
         too_long = _first_too_long(frame.columns)
         if too_long is not None:
             raise ColumnError(f"PostgreSQL would cut the name {too_long!r} to 63 bytes. Use shorter names.")
-        columns = ", ".join(self._column_definition(column, dtype) for column, dtype in frame.schema.items())
+        columns = ", ".join(self._column_definition(cursor, column, types.get(column.name)) for column in frame)
+        frame = pl.DataFrame([postgres_types.ready_to_copy(column) for column in frame])
 
         def create(kind: str, table: str) -> None:
             cursor.execute(f"CREATE {kind} {table} ({columns})")
@@ -128,32 +140,14 @@ class Postgres(Dialect):
                 for rows in frame.iter_slices(_ROWS_AT_A_TIME):
                     copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
 
-        _create_or_refill(cursor, name, create, replace=replace)
+        postgres_saving.create_or_refill(cursor, name, create, replace=replace)
 
-    def _column_definition(self, name: str, dtype: pl.DataType) -> str:
-        data_type = exp.DataType.build(sql_type(dtype))
-        return f"{self.identifier(name).sql(self.name)} {data_type.sql(self.name)}"
+    def _column_definition(self, cursor: Any, column: pl.Series, type_name: str | None) -> str:
+        # An enum of another database is not known here, and its values stay text.
+        if type_name is None or not catalogue.has_type(cursor, type_name):
+            type_name = exp.DataType.build(sql_type(column.dtype)).sql(self.name)
+        return f"{self.identifier(column.name).sql(self.name)} {type_name}"
 
 
 def _first_too_long(names: Iterable[str]) -> str | None:
     return next((name for name in names if len(name.encode()) > _LONGEST_NAME), None)
-
-
-def _create_or_refill(cursor: Any, name: str, create: Callable[[str, str], None], *, replace: bool) -> None:
-    """Save the rows that `create(kind, table)` puts in a new table.
-
-    A table with the same columns is refilled. It keeps its grants, indexes and views, and its readers see the old rows
-    meanwhile.
-    """
-    if not replace or not catalogue.exists(cursor, name):
-        create("TABLE", name)
-        return
-    create("TEMP TABLE", _DRAFT_NAME)
-    if catalogue.is_table(cursor, name) and catalogue.have_same_columns(cursor, name, _DRAFT):
-        cursor.execute(f"LOCK TABLE {name} IN EXCLUSIVE MODE")  # or two runs at once would both leave their rows
-        cursor.execute(f"DELETE FROM {name}")
-        cursor.execute(f"INSERT INTO {name} TABLE {_DRAFT}")
-    else:
-        catalogue.drop(cursor, name)
-        cursor.execute(f"CREATE TABLE {name} AS TABLE {_DRAFT}")
-    cursor.execute(f"DROP TABLE {_DRAFT}")
