@@ -46,7 +46,7 @@ def labels_of_days(days: Sequence[date], labels: Sequence[str], calendar: Calend
     """For each day the label of its period. A day in none of them gets the label that its period would have."""
     periods = sorted(_labelled_period(label, calendar) for label in labels)
     if all(period.span.months == 1 for period in periods):
-        periods = _lengthened_months(periods, calendar)
+        periods = _lengthened_months(periods, days, calendar)
     _check_no_overlap(periods, calendar)
 
     first_months = [period.span.first_month for period in periods]
@@ -83,9 +83,18 @@ def _labelled_period(label: str, calendar: Calendar) -> _Period:
     return _Period(span, label)
 
 
-def _lengthened_months(periods: Sequence[_Period], calendar: Calendar) -> list[_Period]:
+def _lengthened_months(periods: Sequence[_Period], days: Sequence[date], calendar: Calendar) -> list[_Period]:
     """A label such as 2024-07 may be the first month of a longer period, but only if the user says so."""
-    months = _stated_length([period.span.first_month for period in periods], calendar) or 1
+    first_months = [period.span.first_month for period in periods]
+    months = _stated_length(first_months, calendar)
+    if months is None:
+        are_quarters_apart = len(periods) > 1 and len({month % 3 for month in first_months}) == 1
+        if are_quarters_apart and not {month_of(day) for day in days} <= set(first_months):
+            raise DataError(
+                f"The periods in column {calendar.column!r}, such as {periods[0].label} and {periods[1].label}, are "
+                "written as months, and some dates fall in none of them. Say how long each is with period_months=."
+            )
+        months = 1
     return [_Period(Span(period.span.first_month, months), period.label) for period in periods]
 
 

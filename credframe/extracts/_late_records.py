@@ -47,7 +47,9 @@ def warn_of_late_records(paid_cells: pl.DataFrame, segment: Mapping[str, str], s
         longest_wait=(_END - step - _START).filter(is_within_records).max().fill_null(0),
     )
     wait = pl.col("first_recorded") - pl.col("first_start")
-    is_long = (wait >= 12) | (pl.col("earlier_origins") > 1)
+    # One slow origin is no evidence in a small triangle among many, whose records start earlier.
+    starts_with_the_table = pl.col("first_recorded") == pl.col("first_recorded").min()
+    is_long = (pl.col("earlier_origins") > 1) | ((wait >= 12) & starts_with_the_table)
     late = starts.filter(is_long, wait > pl.col("longest_wait")).sort(triangle)
     if late.is_empty():
         return

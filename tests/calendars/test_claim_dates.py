@@ -82,6 +82,7 @@ def test_a_claim_outside_the_exposure_is_kept_in_its_own_period():
         ([1, 2], {"unmatched": "drop"}, "cannot be placed"),
         (["2023", "2023Q2"], {}, "overlap"),
         ([date(2022, 12, 31), date(2023, 12, 31), date(2024, 9, 30)], {}, "period_months="),
+        (["2022-04", "2023-04"], {"unmatched": "drop"}, "period_months="),
         ([2023, 2024], {"year_starts": 13}, "a month from 1 to 12"),
         ([2019, 2020], {}, "No claim meets any"),
     ],

@@ -46,9 +46,11 @@ def test_unrecorded_cells_follow_the_pattern_of_the_recorded_ones():
 
 
 def test_only_the_triangle_that_starts_late_is_named():
-    lines = pl.concat([payments(2019).with_columns(line=1), payments(2020).with_columns(line=2)])
-    with pytest.warns(CredibilityWarning, match="Nothing is paid in 2019 for line = 2, though"):
+    lines = pl.concat([payments(2019).with_columns(line=1), payments(2021).with_columns(line=2)])
+    with pytest.warns(CredibilityWarning, match="Nothing is paid in 2019 and 2020 for line = 2, though"):
         extracts.triangle(lines, by="line")
+    with pytest.warns(CredibilityWarning, match="Nothing is paid in 2019, though"):
+        extracts.triangle(payments(2020))
 
 
 def test_a_line_that_is_slow_to_pay_is_not_taken_to_start_late():
