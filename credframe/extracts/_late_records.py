@@ -128,14 +128,14 @@ def _fitted(origins: np.ndarray, ages: np.ndarray, amounts: np.ndarray, is_recor
     origin_totals = np.bincount(origins, recorded_amounts)
     age_totals = np.bincount(ages, recorded_amounts)
     shares = np.ones(len(age_totals))
-    fitted: np.ndarray = np.zeros(len(amounts))
+    fitted = np.zeros(len(amounts))
     for _ in range(_MOST_ROUNDS):
         sizes = _ratio(origin_totals, np.bincount(origins, np.where(is_recorded, shares[ages], 0)))
         shares = _ratio(age_totals, np.bincount(ages, np.where(is_recorded, sizes[origins], 0)))
         previous = fitted
         fitted = sizes[origins] * shares[ages]
         if np.abs(fitted - previous).max() <= _TOLERANCE * np.abs(fitted).max():
-            return fitted
+            return np.asarray(fitted)
     return None
 
 
