@@ -172,7 +172,7 @@ def _premiums(experience: Experience, given: GivenParameters, estimator: Estimat
         if is_iterative(estimator):
             raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
         return complement_premiums(experience, given, level)
-    risks = experience.risks(**sign_sums(level))
+    risks = experience.risks(None, **sign_sums(level))
     fitted = fit(risks, experience.segment, given, iterative=is_iterative(estimator))
     priced = fitted.premiums()
     if level is None:

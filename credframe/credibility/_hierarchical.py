@@ -114,7 +114,7 @@ def hierarchical(
     given = GivenParameters.of(experience, collective, within_variance, _level_variances(keys, variances), structure)
 
     tree = Tree(keys, experience.segment, given, estimator, stresses=level is not None)
-    risks = experience.risks(**sign_sums(level))
+    risks = experience.risks(None, **sign_sums(level))
     priced = tree_premiums(tree, risks)
     if level is not None:
         priced = with_interval(with_deepest(priced, risks, experience.segment), level)

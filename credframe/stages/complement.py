@@ -90,7 +90,7 @@ def _balanced(priced: Table, segment: list[str]) -> Table:
 def complement_premiums(experience: Experience, given: GivenParameters, level: float | None) -> Table:
     """One row a risk, with its premium, and with an interval if there is a `level`."""
     collective_is_given = given.weighted or "collective" in given.values
-    risks = experience.risks(**sign_sums(level))
+    risks = experience.risks(None, **sign_sums(level))
     risks = with_complement(experience, risks, collective_is_given=collective_is_given)
     variances = _variances(risks, experience.segment, given)
     priced = risks.join(variances, experience.segment).derive(
