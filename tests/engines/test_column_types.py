@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import duckdb
 import polars as pl
 import pytest
+from engines import on
 from support import close, expected, hachemeister
 
 import credframe
@@ -207,3 +208,12 @@ def test_a_large_fit_makes_a_short_query_with_exact_premiums():
     connection = duckdb.connect()
     connection.from_arrow(risks.to_arrow()).create("policies")
     assert pl.DataFrame(connection.sql(text)).sort("risk")["premium"].equals(fit.sort("risk")["premium"])
+
+
+@on(["zetasql"])
+@pytest.mark.parametrize("dtype", [pl.Decimal(5, 2), pl.Date, pl.Int32, pl.String])
+def test_a_fits_keys_of_any_type_are_written_into_bigquery(engine, dtype):
+    rows = hachemeister().with_columns(pl.col("risk").cast(dtype))
+    policies = rows.select("risk").unique()
+    priced = engine(pricing.price, policies, fit=credibility.buhlmann_straub(rows))
+    close(priced.sort("risk")["premium"], PREMIUMS)

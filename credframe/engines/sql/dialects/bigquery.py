@@ -24,7 +24,12 @@ class BigQuery(Dialect):
 
     def table_of(self, rows: Sequence[Sequence[str]], types: Mapping[str, str]) -> exp.Expr:
         """BigQuery has no VALUES. An array that declares its type need not name the columns again in each row."""
-        fields = ", ".join(f"{name} {exp.DataType.build(kind).sql(self.name)}" for name, kind in types.items())
+        fields = ", ".join(f"{name} {self._field_type(kind)}" for name, kind in types.items())
         opening = "STRUCT(" if len(types) == 1 else "("  # one value in brackets is only that value
         lines = ",\n".join(f"{opening}{','.join(row)})" for row in rows)
         return text_without_columns(f"UNNEST(ARRAY<STRUCT<{fields}>>[{lines}]) AS given")
+
+    def _field_type(self, kind: str) -> str:
+        if kind.startswith("decimal"):  # an array's type may not state a precision
+            return "BIGNUMERIC"
+        return exp.DataType.build(kind).sql(self.name)
