@@ -40,8 +40,9 @@ $$), if("loss" IS NOT NULL, $$    CAST($$ || credframe_name("loss") || $$ AS DOU
 $$, $$    CAST($$ || credframe_name("ratio") || $$ AS DOUBLE) AS ratio
 $$)), $$  FROM $$ || credframe_table("source") || $$
 ),
-checked_rows AS NOT MATERIALIZED (
-  SELECT
+$$, if("invalid" = 'drop', $$with_fault AS NOT MATERIALIZED (
+$$, $$checked_rows AS NOT MATERIALIZED (
+$$), $$  SELECT
     *,
 $$, if("by" IS NOT NULL, concat($$    CASE
       WHEN segment IS NULL THEN 1
@@ -88,8 +89,71 @@ $$), $$    END AS fault
 $$), if("loss" IS NOT NULL, $$    CASE WHEN risk IS NULL THEN 1 WHEN loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE)) THEN 2 END AS fault
 $$, $$    CASE WHEN risk IS NULL THEN 1 WHEN ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE)) THEN 2 END AS fault
 $$)))), $$  FROM input_rows
+$$, if("by" IS NOT NULL, '', if("period" IS NOT NULL, '', if("weight" IS NOT NULL, '', if("invalid" = 'drop', concat($$),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+$$, if("loss" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+$$, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+$$), $$    END AS invalid_loss
+  FROM with_fault
+$$), '')))), $$),
+$$, if("by" IS NOT NULL, if("invalid" = 'drop', concat($$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+$$, if("loss" IS NOT NULL, if("weight" IS NOT NULL, $$    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+$$, ''), ''), $$    CASE
+$$, if("loss" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+$$, if("weight" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+$$, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+$$)), $$    END AS invalid_loss
+  FROM with_fault
 ),
-with_observed AS NOT MATERIALIZED (
+$$), ''), if("period" IS NOT NULL, if("invalid" = 'drop', concat($$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+$$, if("loss" IS NOT NULL, if("weight" IS NOT NULL, $$    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+$$, ''), ''), $$    CASE
+$$, if("loss" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+$$, if("weight" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+$$, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+$$)), $$    END AS invalid_loss
+  FROM with_fault
+),
+$$), ''), if("weight" IS NOT NULL, if("invalid" = 'drop', concat($$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+$$, if("loss" IS NOT NULL, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+$$, $$      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+$$), $$    END AS invalid_loss
+  FROM with_fault
+),
+$$), ''), ''))), $$with_observed AS NOT MATERIALIZED (
   SELECT
     *,
 $$, if("weight" IS NOT NULL, $$    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
@@ -98,7 +162,17 @@ $$), $$  FROM checked_rows
 ),
 with_weight AS NOT MATERIALIZED (
   SELECT
-$$, if("period" IS NOT NULL, if("weight" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, period, fault,
+$$, if("invalid" = 'drop', if("weight" IS NOT NULL, if("period" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, period, fault, invalid_weight, invalid_loss,
+$$, $$    risk, period, fault, invalid_weight, invalid_loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, period, fault, invalid_weight, invalid_loss, observed,
+$$, $$    risk, period, fault, invalid_weight, invalid_loss, observed,
+$$)), if("by" IS NOT NULL, $$    segment, risk, fault, invalid_weight, invalid_loss,
+$$, $$    risk, fault, invalid_weight, invalid_loss,
+$$)), if("period" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, period, fault, invalid_loss, observed,
+$$, $$    risk, period, fault, invalid_loss, observed,
+$$), if("by" IS NOT NULL, $$    segment, risk, fault, invalid_loss,
+$$, $$    risk, fault, invalid_loss,
+$$))), if("period" IS NOT NULL, if("weight" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, period, fault,
 $$, $$    risk, period, fault,
 $$), if("by" IS NOT NULL, $$    segment, risk, period, fault, observed,
 $$, $$    risk, period, fault, observed,
@@ -106,7 +180,7 @@ $$)), if("by" IS NOT NULL, $$    segment, risk, period, fault, observed,
 $$, $$    risk, period, fault, observed,
 $$)), if("by" IS NOT NULL, $$    segment, risk, fault,
 $$, $$    risk, fault,
-$$)), if("weight" IS NOT NULL, $$    CASE WHEN observed THEN weight END AS weight,
+$$))), if("weight" IS NOT NULL, $$    CASE WHEN observed THEN weight END AS weight,
 $$, $$    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
 $$), if("loss" IS NOT NULL, $$    CASE WHEN observed THEN loss END AS loss
 $$, $$    CASE WHEN observed THEN ratio END AS ratio
@@ -121,8 +195,11 @@ pooled_sums AS (
 $$, if("by" IS NOT NULL, $$    segment, risk,
 $$, $$    risk,
 $$), $$    COUNT(fault) AS invalid,
-$$, if("weight" IS NOT NULL, '', $$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-$$), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+$$, if("weight" IS NOT NULL, if("invalid" = 'drop', $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$, ''), concat($$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+$$, if("invalid" = 'drop', $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$, ''))), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 $$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period
@@ -139,9 +216,11 @@ $$, if("weight" IS NOT NULL, concat(if("duplicates" = 'sum', concat($$    CASE W
 ),
 pooled_rows AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+$$, $$    risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
 $$, $$    risk, invalid, weight, ratio,
-$$)), ''), $$    weight * ratio AS loss
+$$))), ''), $$    weight * ratio AS loss
 $$, if("duplicates" = 'sum', $$  FROM pooled
 $$, $$  FROM with_weight
 $$)), if("duplicates" = 'sum', concat($$    row_count > 0 AS observed,
@@ -150,25 +229,37 @@ $$)), if("duplicates" = 'sum', concat($$    row_count > 0 AS observed,
 ),
 with_ratio AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, invalid,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_loss,
+$$, $$    risk, invalid, invalid_loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid,
 $$, $$    risk, invalid,
-$$), $$    ratio AS ratio,
+$$)), $$    ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
   FROM pooled
 ),
 pooled_periods AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_loss, ratio, weight,
+$$, $$    risk, invalid, invalid_loss, ratio, weight,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
 $$, $$    risk, invalid, ratio, weight,
-$$), $$    ratio AS loss
+$$)), $$    ratio AS loss
   FROM with_ratio
 $$), $$    weight * ratio AS loss
   FROM with_weight
-$$)))), concat(if("loss" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, fault, weight, loss,
+$$)))), concat(if("invalid" = 'drop', if("weight" IS NOT NULL, if("loss" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, fault, invalid_weight, invalid_loss, weight, loss,
+$$, $$    risk, fault, invalid_weight, invalid_loss, weight, loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, fault, invalid_weight, invalid_loss, weight, ratio,
+$$, $$    risk, fault, invalid_weight, invalid_loss, weight, ratio,
+$$)), if("loss" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, fault, invalid_loss, weight, loss,
+$$, $$    risk, fault, invalid_loss, weight, loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, fault, invalid_loss, weight, ratio,
+$$, $$    risk, fault, invalid_loss, weight, ratio,
+$$))), if("loss" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, fault, weight, loss,
 $$, $$    risk, fault, weight, loss,
 $$), if("by" IS NOT NULL, $$    segment, risk, fault, weight, ratio,
 $$, $$    risk, fault, weight, ratio,
-$$)), if("loss" IS NOT NULL, $$    loss / weight AS ratio
+$$))), if("loss" IS NOT NULL, $$    loss / weight AS ratio
 $$, $$    weight * ratio AS loss
 $$), $$  FROM with_weight
 $$)), $$),
@@ -177,8 +268,11 @@ $$, if("period" IS NOT NULL, if("loss" IS NOT NULL, if("duplicates" = 'sum', con
 $$, if("by" IS NOT NULL, $$    segment, risk,
 $$, $$    risk,
 $$), $$    COUNT(fault) AS invalid,
-$$, if("weight" IS NOT NULL, '', $$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-$$), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+$$, if("weight" IS NOT NULL, if("invalid" = 'drop', $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$, ''), concat($$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+$$, if("invalid" = 'drop', $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$, ''))), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 $$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period
@@ -195,34 +289,46 @@ $$), $$    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
 $$, if("weight" IS NOT NULL, $$pooled_rows AS (
 $$, $$with_ratio AS (
 $$), $$  SELECT
-$$, if("weight" IS NOT NULL, concat(if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
+$$, if("weight" IS NOT NULL, concat(if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+$$, $$    risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
 $$, $$    risk, invalid, weight, ratio,
-$$), $$    weight * ratio AS loss
-$$), concat(if("by" IS NOT NULL, $$    segment, risk, invalid,
+$$)), $$    weight * ratio AS loss
+$$), concat(if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_loss,
+$$, $$    risk, invalid, invalid_loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid,
 $$, $$    risk, invalid,
-$$), $$    weight * ratio AS ratio,
+$$)), $$    weight * ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
 $$)), $$  FROM pooled
 ),
 $$, if("weight" IS NOT NULL, '', concat($$pooled_periods AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid, invalid_loss, ratio, weight,
+$$, $$    risk, invalid, invalid_loss, ratio, weight,
+$$), if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
 $$, $$    risk, invalid, ratio, weight,
-$$), $$    ratio AS loss
+$$)), $$    ratio AS loss
   FROM with_ratio
 ),
 $$))), ''), ''), ''), $$plain_sums AS (
   SELECT
 $$, if("by" IS NOT NULL, $$    segment, risk,
 $$, $$    risk,
-$$), if("period" IS NOT NULL, if("duplicates" = 'sum', $$    COALESCE(SUM(invalid), 0) AS invalid_rows,
+$$), if("period" IS NOT NULL, if("duplicates" = 'sum', concat($$    COALESCE(SUM(invalid), 0) AS invalid_rows,
+$$, if("invalid" = 'drop', concat(if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$), ''), $$    COUNT(ratio) AS observations,
+$$), if("invalid" = 'drop', concat($$    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
     COUNT(ratio) AS observations,
-$$, if("invalid" = 'drop', $$    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
-    COUNT(ratio) AS observations,
-$$, $$    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-$$)), $$    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
-    COUNT(ratio) AS observations,
-$$), $$    COALESCE(SUM(weight), 0) AS weight,
+$$), $$    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+$$)), concat($$    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
+$$, if("invalid" = 'drop', concat(if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+$$), ''), $$    COUNT(ratio) AS observations,
+$$)), $$    COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
 $$, if("period" IS NOT NULL, if("duplicates" = 'sum', '', $$    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
 $$), ''), $$    COALESCE(SUM(loss * ratio), 0) AS plain_squares
@@ -235,15 +341,24 @@ $$, $$  GROUP BY risk
 $$), $$),
 first_try AS (
   SELECT
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, invalid_rows, observations, weight, individual_total,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, if("weight" IS NOT NULL, concat($$    segment, risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+$$, if("period" IS NOT NULL, if("duplicates" = 'sum', '', $$    distinct_periods,
+$$), '')), if("period" IS NOT NULL, if("duplicates" = 'sum', $$    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$, $$    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total, distinct_periods,
+$$), $$    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$)), if("period" IS NOT NULL, if("duplicates" = 'sum', if("weight" IS NOT NULL, $$    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+$$, $$    risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$), if("weight" IS NOT NULL, $$    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total, distinct_periods,
+$$, $$    risk, invalid_rows, invalid_loss, observations, weight, individual_total, distinct_periods,
+$$)), if("weight" IS NOT NULL, $$    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+$$, $$    risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$))), if("period" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, invalid_rows, observations, weight, individual_total,
 $$, $$    risk, invalid_rows, observations, weight, individual_total,
-$$), if("invalid" = 'drop', if("by" IS NOT NULL, $$    segment, risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-$$, $$    risk, invalid_rows, observations, weight, individual_total, distinct_periods,
 $$), if("by" IS NOT NULL, $$    segment, risk, observations, weight, individual_total, distinct_periods,
 $$, $$    risk, observations, weight, individual_total, distinct_periods,
-$$))), if("by" IS NOT NULL, $$    segment, risk, invalid_rows, observations, weight, individual_total,
+$$)), if("by" IS NOT NULL, $$    segment, risk, invalid_rows, observations, weight, individual_total,
 $$, $$    risk, invalid_rows, observations, weight, individual_total,
-$$)), $$    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+$$))), $$    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
     CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
   FROM plain_sums
 ),
@@ -270,9 +385,12 @@ $$, $$  GROUP BY risk
 $$), $$),
 risk_sums AS (
   SELECT
-$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
-$$, $$    first_try.risk, invalid_rows, observations, weight, individual_total,
-$$), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, observations, weight, individual_total,
+$$, if("invalid" = 'drop', if("weight" IS NOT NULL, if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, invalid_weight, invalid_loss, observations, weight,
+    individual_total,
+$$, $$    first_try.risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+$$), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$, $$    first_try.risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+$$)), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, observations, weight, individual_total,
 $$, $$    first_try.risk, observations, weight, individual_total,
 $$)), $$    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
@@ -710,24 +828,30 @@ premiums AS (
 $$, if("by" IS NOT NULL, $$  JOIN structure ON credibility_factors.segment = structure.segment
 $$, $$  CROSS JOIN structure
 $$), $$),
-$$, if("by" IS NOT NULL, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', $$dropped_rows AS (
+$$, if("by" IS NOT NULL, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', concat($$dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+$$, if("weight" IS NOT NULL, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$), $$  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -737,26 +861,32 @@ noted AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
-$$, $$checks AS (
+$$), $$checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
-$$), concat(if("invalid" = 'drop', $$dropped_rows AS (
+$$), concat(if("invalid" = 'drop', concat($$dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+$$, if("weight" IS NOT NULL, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$), $$  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -767,26 +897,32 @@ noted AS (
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
 ),
-$$, ''), $$checks AS (
+$$), ''), $$checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
-$$)), if("invalid" = 'drop', $$dropped_rows AS (
+$$)), if("invalid" = 'drop', concat($$dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+$$, if("weight" IS NOT NULL, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$), $$  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -796,19 +932,20 @@ noted AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
-$$, $$checks AS (
+$$), $$checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
-$$)), concat(if("invalid" = 'drop', $$dropped_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS dropped
+$$)), concat(if("invalid" = 'drop', concat($$dropped_rows AS (
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+$$, if("weight" IS NOT NULL, $$    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+$$, ''), $$    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
 ),
 dropped_notes AS (
   SELECT
-    CASE
-      WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END
-        || ' dropped.'
-    END AS dropped_note
-  FROM dropped_rows
+$$, if("weight" IS NOT NULL, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$, $$    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+$$), $$  FROM dropped_rows
 ),
 noted AS (
   SELECT
@@ -817,7 +954,7 @@ noted AS (
   FROM premiums
   CROSS JOIN dropped_notes
 ),
-$$, ''), $$checks AS (
+$$), ''), $$checks AS (
   SELECT
     COALESCE(
 $$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', $$      (SELECT MIN(message) FROM fault_messages),
@@ -1998,7 +2135,9 @@ CREATE OR REPLACE MACRO credframe_stages_58() AS $$with_raw_between_variance AS 
     END AS raw_between_variance
   FROM with_within_variance
 ),
-with_between_variance AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_59() AS $$with_between_variance AS (
   SELECT
     *,
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
@@ -2006,7 +2145,7 @@ with_between_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_59() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_60() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -2018,7 +2157,7 @@ CREATE OR REPLACE MACRO credframe_stages_59() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_60() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_61() AS $$structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -2094,7 +2233,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_61() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_62() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2119,7 +2258,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2128,7 +2267,7 @@ CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_63() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_64() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -2136,7 +2275,7 @@ CREATE OR REPLACE MACRO credframe_stages_63() AS $$observed_rows AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_64() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_65() AS $$plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2156,7 +2295,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_65() AS $$rounding_check AS (
+CREATE OR REPLACE MACRO credframe_stages_66() AS $$rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -2165,7 +2304,7 @@ CREATE OR REPLACE MACRO credframe_stages_65() AS $$rounding_check AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_66() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_67() AS $$second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2193,7 +2332,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_67() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_68() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2227,7 +2366,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -2236,7 +2375,7 @@ CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_raw_within_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -2244,7 +2383,7 @@ CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_raw_within_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_70() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_71() AS $$risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -2255,7 +2394,7 @@ CREATE OR REPLACE MACRO credframe_stages_70() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_71() AS $$portfolio_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_72() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -2270,7 +2409,7 @@ with_weighted_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_72() AS $$with_raw_between_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_73() AS $$with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -2280,7 +2419,7 @@ portfolio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_73() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_74() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -2292,7 +2431,7 @@ CREATE OR REPLACE MACRO credframe_stages_73() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_74() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_75() AS $$structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -2320,7 +2459,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_75() AS $$with_raw_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_76() AS $$with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -2328,7 +2467,7 @@ CREATE OR REPLACE MACRO credframe_stages_75() AS $$with_raw_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_1_families AS (
   SELECT
     *,
     CASE
@@ -2339,7 +2478,7 @@ CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_1_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_1_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2400,7 +2539,7 @@ with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_1_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_79() AS $$level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -2410,7 +2549,7 @@ leaders AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_79() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_80() AS $$with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -2445,7 +2584,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_80() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_81() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2472,7 +2611,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_82() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2481,7 +2620,7 @@ CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_82() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_83() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2501,7 +2640,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_83() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_84() AS $$second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2529,7 +2668,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_84() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_85() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2564,7 +2703,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_85() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_86() AS $$risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -2575,7 +2714,7 @@ CREATE OR REPLACE MACRO credframe_stages_85() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_86() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_87() AS $$structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -2583,7 +2722,7 @@ CREATE OR REPLACE MACRO credframe_stages_86() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_87() AS $$level_2_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_88() AS $$level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2605,7 +2744,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_88() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_89() AS $$level_2_families AS (
   SELECT
     *,
     CASE
@@ -2616,7 +2755,7 @@ CREATE OR REPLACE MACRO credframe_stages_88() AS $$level_2_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_89() AS $$level_2_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_90() AS $$level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2661,7 +2800,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_90() AS $$level_2_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_91() AS $$level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2671,7 +2810,7 @@ CREATE OR REPLACE MACRO credframe_stages_90() AS $$level_2_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_91() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_92() AS $$with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -2682,7 +2821,7 @@ CREATE OR REPLACE MACRO credframe_stages_91() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_92() AS $$level_2_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_93() AS $$level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2706,7 +2845,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_93() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_94() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -2717,7 +2856,7 @@ CREATE OR REPLACE MACRO credframe_stages_93() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_94() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2728,7 +2867,7 @@ CREATE OR REPLACE MACRO credframe_stages_94() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_96() AS $$with_family_squares AS (
   SELECT
     *,
     CASE
@@ -2739,7 +2878,7 @@ CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_96() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_97() AS $$level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -2810,7 +2949,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_97() AS $$with_level_1_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_98() AS $$with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -2819,7 +2958,7 @@ CREATE OR REPLACE MACRO credframe_stages_97() AS $$with_level_1_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_98() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_99() AS $$parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -2850,7 +2989,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_99() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_100() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2879,7 +3018,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_100() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_101() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2888,7 +3027,7 @@ CREATE OR REPLACE MACRO credframe_stages_100() AS $$with_weight AS NOT MATERIALI
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_101() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_102() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2908,7 +3047,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_102() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_103() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2937,7 +3076,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_103() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_104() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2973,7 +3112,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_104() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_105() AS $$risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2984,7 +3123,7 @@ CREATE OR REPLACE MACRO credframe_stages_104() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_105() AS $$level_3_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_106() AS $$level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -3006,7 +3145,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_106() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_107() AS $$level_3_families AS (
   SELECT
     *,
     CASE
@@ -3017,7 +3156,7 @@ CREATE OR REPLACE MACRO credframe_stages_106() AS $$level_3_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_107() AS $$level_3_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_108() AS $$level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -3062,7 +3201,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_108() AS $$level_3_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_109() AS $$level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -3072,7 +3211,7 @@ CREATE OR REPLACE MACRO credframe_stages_108() AS $$level_3_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_109() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_110() AS $$with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -3083,7 +3222,7 @@ CREATE OR REPLACE MACRO credframe_stages_109() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_110() AS $$level_3_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_111() AS $$level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -3108,7 +3247,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -3119,7 +3258,7 @@ CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_113() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -3130,7 +3269,7 @@ CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_113() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_114() AS $$level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -3171,7 +3310,7 @@ with_level_2_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_114() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -3179,7 +3318,7 @@ CREATE OR REPLACE MACRO credframe_stages_114() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -3313,7 +3452,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_level_2_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_117() AS $$with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -3322,7 +3461,7 @@ CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_level_2_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_117() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_118() AS $$parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -3358,7 +3497,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_118() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_119() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -3389,7 +3528,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_120() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3398,7 +3537,7 @@ CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_weight AS NOT MATERIALI
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_120() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_121() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3418,7 +3557,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_121() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_122() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -3447,7 +3586,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_122() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_123() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -3484,7 +3623,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_123() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_124() AS $$risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -3495,7 +3634,7 @@ CREATE OR REPLACE MACRO credframe_stages_123() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_124() AS $$level_4_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_125() AS $$level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -3517,7 +3656,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_125() AS $$level_4_families AS (
+CREATE OR REPLACE MACRO credframe_stages_126() AS $$level_4_families AS (
   SELECT
     *,
     CASE
@@ -3528,7 +3667,7 @@ CREATE OR REPLACE MACRO credframe_stages_125() AS $$level_4_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_126() AS $$level_4_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_127() AS $$level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -3574,7 +3713,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_127() AS $$level_4_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_128() AS $$level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -3584,7 +3723,7 @@ CREATE OR REPLACE MACRO credframe_stages_127() AS $$level_4_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_129() AS $$with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -3595,7 +3734,7 @@ CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_129() AS $$level_4_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_130() AS $$level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -3621,7 +3760,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -3632,7 +3771,7 @@ CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_132() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -3643,7 +3782,7 @@ CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_132() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_133() AS $$level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -3684,7 +3823,7 @@ with_level_3_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_133() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_134() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -3692,7 +3831,7 @@ CREATE OR REPLACE MACRO credframe_stages_133() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_134() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_135() AS $$with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -3942,7 +4081,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_135() AS $$with_level_3_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_136() AS $$with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3989,7 +4128,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_136() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_137() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4017,7 +4156,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_138() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -4027,7 +4166,7 @@ CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_weight AS NOT MATERIALI
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_138() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_139() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4048,7 +4187,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_139() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_140() AS $$second_try AS (
   SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
@@ -4061,7 +4200,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_140() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_141() AS $$suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -4072,7 +4211,7 @@ CREATE OR REPLACE MACRO credframe_stages_140() AS $$suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_141() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_142() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4099,13 +4238,13 @@ CREATE OR REPLACE MACRO credframe_stages_141() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_142() AS $$with_raw_within_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_143() AS $$with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_143() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_144() AS $$risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -4119,7 +4258,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_144() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_145() AS $$with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -4164,7 +4303,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_145() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_146() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4185,7 +4324,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_146() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_147() AS $$second_try AS (
   SELECT
     segment, risk,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -4204,7 +4343,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_147() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_148() AS $$risks AS (
   SELECT
     *,
     CASE
@@ -4240,7 +4379,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_148() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_149() AS $$structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -4267,7 +4406,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_149() AS $$credibility_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_150() AS $$credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -4277,7 +4416,7 @@ CREATE OR REPLACE MACRO credframe_stages_149() AS $$credibility_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_150() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_151() AS $$structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -4322,7 +4461,7 @@ process_structure AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_151() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_152() AS $$premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -4332,7 +4471,7 @@ CREATE OR REPLACE MACRO credframe_stages_151() AS $$premiums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_152() AS $$next_weights AS (
+CREATE OR REPLACE MACRO credframe_stages_153() AS $$next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
@@ -4385,7 +4524,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_153() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_154() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4445,13 +4584,14 @@ risk_sums AS (
     COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
     COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
     MIN(ratios_1) AS lowest_1,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_154() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_155() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4482,20 +4622,22 @@ with_periods AS (
     *,
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
-    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
   SELECT
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
-    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
-    individual_1,
+    individual_1, shared_degrees_1_0, within_products_1_0,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -4524,6 +4666,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -4536,14 +4680,14 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -4560,7 +4704,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_1_1 < 2 THEN 'fewer than two risks have ''ratio2'''
       WHEN risks_1_1 = 0 THEN 'no risk has ''ratio2'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -4606,7 +4750,7 @@ with_raw_between_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_155() AS $$with_kept_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_156() AS $$with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -4614,7 +4758,7 @@ CREATE OR REPLACE MACRO credframe_stages_155() AS $$with_kept_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_156() AS $$with_kept_root_1_raw_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_157() AS $$with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4623,7 +4767,7 @@ CREATE OR REPLACE MACRO credframe_stages_156() AS $$with_kept_root_1_raw_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_157() AS $$with_kept_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_158() AS $$with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -4640,7 +4784,7 @@ with_kept_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_158() AS $$with_kept_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -4656,18 +4800,17 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
-    between_1_0, between_1_1,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
-    pair_1_1_mean_0,
+    pair_1_1_mean_0, deepest_0, deepest_1,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1
   FROM risks
@@ -4691,7 +4834,7 @@ with_reading_variance_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_reading_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_160() AS $$with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -4699,7 +4842,7 @@ CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_reading_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_160() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_161() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4709,7 +4852,7 @@ CREATE OR REPLACE MACRO credframe_stages_160() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_161() AS $$with_reading_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_162() AS $$with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -4723,11 +4866,11 @@ with_reading_root_1_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_162() AS $$evidence AS (
+CREATE OR REPLACE MACRO credframe_stages_163() AS $$evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
-    unit_reading_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, deepest_0, deepest_1,
+    unit_design_0_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -4749,7 +4892,7 @@ precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_estimate_error_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -4757,7 +4900,7 @@ CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_estimate_error_root_0_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_estimate_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4766,7 +4909,7 @@ CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_estimate_error_root_1_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_estimate_error_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -4780,7 +4923,7 @@ with_estimate_error_root_1_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_estimate_error_half_0_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_167() AS $$with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -4808,7 +4951,7 @@ collective_estimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_167() AS $$with_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_168() AS $$with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -4862,12 +5005,10 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
-    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
-    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4896,7 +5037,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_168() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_169() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4970,13 +5111,16 @@ risk_sums AS (
     COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
     COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
     MIN(ratios_2) AS lowest_2,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
+    COVAR_POP(weights_0 * ratios_0, ratios_2) AS shared_cov_2_0,
+    COVAR_POP(weights_1 * ratios_1, ratios_2) AS shared_cov_2_1,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_169() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_170() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -5012,7 +5156,10 @@ with_periods AS (
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
     individual_1_total / NULLIF(weight_1, 0) AS individual_1,
-    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_1
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
@@ -5020,13 +5167,17 @@ with_raw_within_squares_0 AS (
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
-    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_0 - individual_0 * individual_2_cov_weight) END AS within_products_2_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_1 - individual_1 * individual_2_cov_weight) END AS within_products_2_1
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
-    periods, individual_0, individual_1, individual_2,
+    periods, individual_0, individual_1, individual_2, shared_degrees_1_0, shared_degrees_2_0,
+    shared_degrees_2_1, within_products_1_0, within_products_2_0, within_products_2_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -5059,6 +5210,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -5074,12 +5227,16 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COALESCE(SUM(within_products_2_0), 0) AS pooled_products_2_0,
+    COALESCE(SUM(shared_degrees_2_0), 0) AS pooled_degrees_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COALESCE(SUM(within_products_2_1), 0) AS pooled_products_2_1,
+    COALESCE(SUM(shared_degrees_2_1), 0) AS pooled_degrees_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
@@ -5092,18 +5249,18 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
-    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -5126,7 +5283,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_2_2 < 2 THEN 'fewer than two risks have ''ratio3'''
       WHEN risks_2_2 = 0 THEN 'no risk has ''ratio3'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -5197,7 +5354,7 @@ with_raw_between_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_170() AS $$with_kept_root_1_raw_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_171() AS $$with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -5207,7 +5364,7 @@ CREATE OR REPLACE MACRO credframe_stages_170() AS $$with_kept_root_1_raw_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_171() AS $$with_kept_root_2_raw_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -5250,19 +5407,18 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
-    between_2_2,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_2_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) * SQRT(CAST(pooled_degrees_2_1 AS DOUBLE)) > 3 THEN 'From period to period ''ratio2'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
-    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1,
+    deepest_2,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1,
     SQRT(weight_2) AS weight_root_2
@@ -5293,7 +5449,7 @@ with_reading_variance_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_173() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5304,7 +5460,7 @@ CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_173() AS $$with_reading_root_2_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_174() AS $$with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -5332,8 +5488,8 @@ evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
-    unit_design_0_1, unit_design_1_1, unit_reading_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1, deepest_2,
+    unit_design_0_0, unit_reading_0, unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -5369,7 +5525,7 @@ precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_174() AS $$with_estimate_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -5379,7 +5535,7 @@ CREATE OR REPLACE MACRO credframe_stages_174() AS $$with_estimate_error_root_1_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_estimate_error_root_2_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_176() AS $$with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -5515,14 +5671,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
-    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
-    mse_2,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, between_0_0,
+    between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2, collective_0,
+    collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1, mse_2,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -5561,7 +5714,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_176() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_177() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5596,7 +5749,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_177() AS $$with_risk_mean_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_178() AS $$with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -5646,7 +5799,7 @@ with_own_root_pivot_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_178() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_179() AS $$own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5655,7 +5808,7 @@ CREATE OR REPLACE MACRO credframe_stages_178() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_179() AS $$portfolio_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_180() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -5743,7 +5896,7 @@ own_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_180() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_181() AS $$lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -5751,7 +5904,7 @@ CREATE OR REPLACE MACRO credframe_stages_180() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_182() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -5759,7 +5912,7 @@ CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_182() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_183() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -5778,7 +5931,7 @@ structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_inverse_half_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -5795,7 +5948,7 @@ with_inverse_half_0_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_184() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_185() AS $$precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5880,7 +6033,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_reading_variance_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5890,7 +6043,7 @@ CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_reading_variance_0_0 AS
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_187() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5901,7 +6054,7 @@ CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_187() AS $$evidence AS (
+CREATE OR REPLACE MACRO credframe_stages_188() AS $$evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5911,7 +6064,7 @@ CREATE OR REPLACE MACRO credframe_stages_187() AS $$evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_188() AS $$precision_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_189() AS $$precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5924,7 +6077,7 @@ CREATE OR REPLACE MACRO credframe_stages_188() AS $$precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_189() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_190() AS $$structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5978,7 +6131,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_190() AS $$with_reading_root_1_0_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5989,7 +6142,7 @@ CREATE OR REPLACE MACRO credframe_stages_190() AS $$with_reading_root_1_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_192() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5999,7 +6152,7 @@ CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_192() AS $$with_reading_root_1_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_193() AS $$with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -6015,7 +6168,7 @@ with_unit_design_0_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_193() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -6024,7 +6177,7 @@ CREATE OR REPLACE MACRO credframe_stages_193() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_pull_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_195() AS $$with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -6035,7 +6188,7 @@ CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_pull_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_195() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -6046,7 +6199,7 @@ CREATE OR REPLACE MACRO credframe_stages_195() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_line_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -6056,7 +6209,7 @@ CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_line_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_197() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_198() AS $$premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -6085,7 +6238,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_198() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_199() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6120,7 +6273,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_199() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_200() AS $$own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -6129,7 +6282,7 @@ CREATE OR REPLACE MACRO credframe_stages_199() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_200() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_201() AS $$lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -6137,7 +6290,7 @@ CREATE OR REPLACE MACRO credframe_stages_200() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_201() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_202() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -6151,7 +6304,7 @@ CREATE OR REPLACE MACRO credframe_stages_201() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_202() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_203() AS $$structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -6159,7 +6312,7 @@ CREATE OR REPLACE MACRO credframe_stages_202() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_203() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_204() AS $$precisions AS (
   SELECT
     segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6198,7 +6351,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_204() AS $$level_1_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6245,7 +6398,7 @@ with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_206() AS $$level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -6386,7 +6539,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_206() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_207() AS $$parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6414,7 +6567,7 @@ with_root_error_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_207() AS $$with_root_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_208() AS $$with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -6463,7 +6616,7 @@ root AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_208() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_209() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -6511,7 +6664,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_210() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -6522,7 +6675,7 @@ CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_210() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_211() AS $$premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -6552,7 +6705,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_211() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_212() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6587,7 +6740,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_212() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_213() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -6596,7 +6749,7 @@ CREATE OR REPLACE MACRO credframe_stages_212() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_213() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_214() AS $$lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, root_0_1, own_0, own_1
@@ -6604,7 +6757,7 @@ CREATE OR REPLACE MACRO credframe_stages_213() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_214() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_215() AS $$structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -6612,7 +6765,7 @@ CREATE OR REPLACE MACRO credframe_stages_214() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_216() AS $$precisions AS (
   SELECT
     segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6620,7 +6773,7 @@ CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_216() AS $$within_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_217() AS $$within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -6628,7 +6781,7 @@ CREATE OR REPLACE MACRO credframe_stages_216() AS $$within_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_217() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_218() AS $$coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -6657,7 +6810,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_218() AS $$level_2_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_219() AS $$level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6696,7 +6849,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -6707,7 +6860,7 @@ CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -6721,7 +6874,7 @@ CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_221() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_222() AS $$level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -7000,7 +7153,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_222() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_223() AS $$parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7022,7 +7175,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_223() AS $$parents AS (
+CREATE OR REPLACE MACRO credframe_stages_224() AS $$parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -7030,7 +7183,7 @@ CREATE OR REPLACE MACRO credframe_stages_223() AS $$parents AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_224() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_225() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7039,7 +7192,7 @@ CREATE OR REPLACE MACRO credframe_stages_224() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_225() AS $$with_level_1_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_226() AS $$with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -7108,7 +7261,7 @@ level_1_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_226() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_227() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -7137,7 +7290,7 @@ CREATE OR REPLACE MACRO credframe_stages_226() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_root_error_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -7145,7 +7298,7 @@ CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_root_error_root_0_0 AS 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_level_1_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_229() AS $$with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -7193,7 +7346,7 @@ level_1_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_229() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_230() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -7243,7 +7396,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_230() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_231() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7253,7 +7406,7 @@ CREATE OR REPLACE MACRO credframe_stages_230() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_231() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_232() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -7262,7 +7415,7 @@ CREATE OR REPLACE MACRO credframe_stages_231() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_232() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_233() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -7273,7 +7426,7 @@ CREATE OR REPLACE MACRO credframe_stages_232() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_233() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_234() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -7308,7 +7461,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_234() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_235() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -7343,7 +7496,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_235() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_236() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7352,7 +7505,7 @@ CREATE OR REPLACE MACRO credframe_stages_235() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_236() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_237() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -7360,7 +7513,7 @@ CREATE OR REPLACE MACRO credframe_stages_236() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_237() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_238() AS $$precisions AS (
   SELECT
     segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7368,7 +7521,7 @@ CREATE OR REPLACE MACRO credframe_stages_237() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_238() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_239() AS $$coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -7397,7 +7550,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_239() AS $$level_3_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_240() AS $$level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7436,7 +7589,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_240() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -7447,7 +7600,7 @@ CREATE OR REPLACE MACRO credframe_stages_240() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_242() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -7461,7 +7614,7 @@ CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_242() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_243() AS $$level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -7495,7 +7648,7 @@ with_level_2_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_243() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -7932,7 +8085,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_244() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_245() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7954,7 +8107,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_level_2_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7963,7 +8116,7 @@ CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_level_2_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_247() AS $$with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -8032,7 +8185,7 @@ level_2_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_247() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_248() AS $$level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -8062,7 +8215,7 @@ CREATE OR REPLACE MACRO credframe_stages_247() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -8071,7 +8224,7 @@ CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_249() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_250() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -8102,7 +8255,7 @@ CREATE OR REPLACE MACRO credframe_stages_249() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_level_2_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_251() AS $$with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -8150,7 +8303,7 @@ level_2_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_251() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_252() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -8202,7 +8355,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_252() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_253() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8212,7 +8365,7 @@ CREATE OR REPLACE MACRO credframe_stages_252() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_253() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -8221,7 +8374,7 @@ CREATE OR REPLACE MACRO credframe_stages_253() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_255() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -8232,7 +8385,7 @@ CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_255() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_256() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -8271,7 +8424,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_256() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_257() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -8306,7 +8459,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_257() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_258() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -8315,7 +8468,7 @@ CREATE OR REPLACE MACRO credframe_stages_257() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_258() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_259() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -8323,7 +8476,7 @@ CREATE OR REPLACE MACRO credframe_stages_258() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_259() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_260() AS $$precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -8331,7 +8484,7 @@ CREATE OR REPLACE MACRO credframe_stages_259() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_260() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_261() AS $$coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -8360,7 +8513,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_261() AS $$level_4_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_262() AS $$level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -8399,7 +8552,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_263() AS $$with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -8410,7 +8563,7 @@ CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_263() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_264() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -8424,7 +8577,7 @@ CREATE OR REPLACE MACRO credframe_stages_263() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_264() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_265() AS $$level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -8458,7 +8611,7 @@ with_level_3_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_265() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_266() AS $$with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -9117,7 +9270,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_266() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_267() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -9140,7 +9293,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_267() AS $$with_level_3_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_268() AS $$with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -9251,7 +9404,7 @@ with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_268() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_269() AS $$level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -9283,7 +9436,7 @@ CREATE OR REPLACE MACRO credframe_stages_268() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_269() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_270() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -9316,7 +9469,7 @@ CREATE OR REPLACE MACRO credframe_stages_269() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_270() AS $$with_level_3_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_271() AS $$with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -9416,7 +9569,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_271() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -9426,7 +9579,7 @@ CREATE OR REPLACE MACRO credframe_stages_271() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -9435,7 +9588,7 @@ CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_274() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -9446,7 +9599,7 @@ CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_274() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_275() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -9490,7 +9643,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_275() AS $$checked_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_276() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -9507,7 +9660,7 @@ CREATE OR REPLACE MACRO credframe_stages_275() AS $$checked_rows AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_276() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_277() AS $$risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9523,7 +9676,7 @@ CREATE OR REPLACE MACRO credframe_stages_276() AS $$risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_277() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_278() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9549,7 +9702,7 @@ CREATE OR REPLACE MACRO credframe_stages_277() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_278() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_279() AS $$risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -9695,7 +9848,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_279() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_280() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9703,7 +9856,7 @@ CREATE OR REPLACE MACRO credframe_stages_279() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_280() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_281() AS $$structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -9728,7 +9881,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_281() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_282() AS $$structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -9747,7 +9900,7 @@ excess_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_282() AS $$robust_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_283() AS $$robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -9768,7 +9921,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_283() AS $$top_ratios AS (
+CREATE OR REPLACE MACRO credframe_stages_284() AS $$top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -9810,7 +9963,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_284() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_285() AS $$risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -10015,7 +10168,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_285() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_286() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10040,7 +10193,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_286() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_287() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -10048,7 +10201,7 @@ CREATE OR REPLACE MACRO credframe_stages_286() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_287() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_288() AS $$cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10058,7 +10211,7 @@ CREATE OR REPLACE MACRO credframe_stages_287() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_288() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_289() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10068,7 +10221,7 @@ CREATE OR REPLACE MACRO credframe_stages_288() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_289() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_290() AS $$suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10088,7 +10241,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_290() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_291() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10113,7 +10266,7 @@ CREATE OR REPLACE MACRO credframe_stages_290() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_291() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_292() AS $$origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10121,7 +10274,7 @@ CREATE OR REPLACE MACRO credframe_stages_291() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_292() AS $$counted_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_293() AS $$counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -10351,7 +10504,7 @@ conventions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_293() AS $$clock AS (
+CREATE OR REPLACE MACRO credframe_stages_294() AS $$clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -10370,7 +10523,7 @@ CREATE OR REPLACE MACRO credframe_stages_293() AS $$clock AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_294() AS $$with_whole_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_295() AS $$with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -10380,7 +10533,7 @@ CREATE OR REPLACE MACRO credframe_stages_294() AS $$with_whole_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_295() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_296() AS $$placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -10389,7 +10542,7 @@ CREATE OR REPLACE MACRO credframe_stages_295() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_296() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_297() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -10399,7 +10552,7 @@ CREATE OR REPLACE MACRO credframe_stages_296() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_297() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_298() AS $$lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10412,7 +10565,7 @@ CREATE OR REPLACE MACRO credframe_stages_297() AS $$lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_299() AS $$with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -10426,7 +10579,7 @@ CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_299() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_300() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10441,7 +10594,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_300() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_301() AS $$spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -10449,7 +10602,7 @@ CREATE OR REPLACE MACRO credframe_stages_300() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10465,7 +10618,7 @@ CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10496,7 +10649,7 @@ CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_stride AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_narrows AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
@@ -10535,7 +10688,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -10551,7 +10704,7 @@ grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_to_date AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10566,7 +10719,7 @@ CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_to_date AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10576,7 +10729,7 @@ CREATE OR REPLACE MACRO credframe_stages_306() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -10588,6 +10741,8 @@ CREATE OR REPLACE MACRO credframe_stages_307() AS $$movements AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -10598,12 +10753,12 @@ segments AS (
   SELECT
     segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
     absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10615,7 +10770,7 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
@@ -10691,7 +10846,7 @@ patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10715,7 +10870,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10724,7 +10879,7 @@ CREATE OR REPLACE MACRO credframe_stages_310() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10732,11 +10887,12 @@ CREATE OR REPLACE MACRO credframe_stages_311() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
-    latest / NULLIF(developed, 0) AS scale
+    latest / NULLIF(developed, 0) AS scale,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
   FROM origin_patterns
 ),
 with_reserve AS (
@@ -10752,12 +10908,12 @@ reserves AS (
   SELECT
     segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10771,7 +10927,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10782,7 +10938,7 @@ CREATE OR REPLACE MACRO credframe_stages_314() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10790,7 +10946,7 @@ CREATE OR REPLACE MACRO credframe_stages_315() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10798,7 +10954,7 @@ CREATE OR REPLACE MACRO credframe_stages_316() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -10813,9 +10969,22 @@ CREATE OR REPLACE MACRO credframe_stages_317() AS $$spans AS (
     ) AS known_until
   FROM with_natural_end
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     CASE
@@ -10852,7 +11021,7 @@ with_narrows AS (
 lag_order AS (
   SELECT
     *,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 frame AS (
@@ -11329,6 +11498,15 @@ CREATE OR REPLACE MACRO credframe_stages_345() AS $$with_within_variance AS (
       WHEN total_periods - risk_count - (used_lags - 1) > 0 THEN residual_squares / NULLIF(total_periods - risk_count - (used_lags - 1), 0)
     END AS within_variance
   FROM portfolio
+),
+with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+      ELSE POWER(weighted_mean - CAST(1.0 AS DOUBLE), 2) - within_variance / NULLIF(total_weight, 0)
+    END AS raw_between_variance
+  FROM with_within_variance
 ),
 $$;
 
@@ -11850,15 +12028,22 @@ hurlimann AS (
     END AS scale
   FROM with_z
 ),
-shares AS (
+with_developed AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
+shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
 insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
+    awaits_losses,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
@@ -11868,7 +12053,7 @@ CREATE OR REPLACE MACRO credframe_stages_381() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
@@ -12196,6 +12381,8 @@ CREATE OR REPLACE MACRO credframe_stages_401() AS $$movements AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -12206,7 +12393,7 @@ segments AS (
   SELECT
     segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
     drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 $$;
@@ -12232,7 +12419,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12269,7 +12456,8 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -12416,11 +12604,11 @@ pattern AS (
 $$;
 
 CREATE OR REPLACE MACRO credframe_stages_404() AS $$step_variances AS (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT triangle.*, later_links, tail_factor, link_note
+  SELECT triangle.*, later_links, tail_factor, link_note, pool_size
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
@@ -12456,6 +12644,7 @@ CREATE OR REPLACE MACRO credframe_stages_406() AS $$origin_totals AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12463,14 +12652,14 @@ CREATE OR REPLACE MACRO credframe_stages_406() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_407() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12478,27 +12667,36 @@ CREATE OR REPLACE MACRO credframe_stages_407() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_408() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
+  FROM with_whole_3
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_409() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$developed_shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
+    awaits_losses,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     CAST(1.0 AS DOUBLE) AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_410() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12509,16 +12707,16 @@ CREATE OR REPLACE MACRO credframe_stages_410() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_411() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_412() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12533,7 +12731,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_413() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12544,7 +12742,7 @@ CREATE OR REPLACE MACRO credframe_stages_413() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_414() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12552,7 +12750,7 @@ CREATE OR REPLACE MACRO credframe_stages_414() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_415() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12562,7 +12760,7 @@ CREATE OR REPLACE MACRO credframe_stages_415() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_416() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12577,9 +12775,21 @@ CREATE OR REPLACE MACRO credframe_stages_416() AS $$spans AS (
     ) AS known_until
   FROM with_natural_end
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_417() AS $$with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment, peer) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12618,7 +12828,7 @@ lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
     lag_before, stride,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -12752,6 +12962,7 @@ CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_totals AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12759,14 +12970,14 @@ CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12897,6 +13108,7 @@ CREATE OR REPLACE MACRO credframe_stages_433() AS $$origin_totals AS (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12904,20 +13116,22 @@ CREATE OR REPLACE MACRO credframe_stages_433() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_434() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
-  FROM with_has_cells
+  FROM with_whole_3
 ),
-with_whole_3 AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$with_rising AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
@@ -12928,7 +13142,7 @@ with_near_losses AS (
     *,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) AS near_losses,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) AS near_volume
-  FROM with_whole_3
+  FROM with_rising
 ),
 with_loss_ratio AS (
   SELECT
@@ -12944,35 +13158,35 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_435() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$benktander AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, pool_size, link_note,
+    note, has_cells, developed, awaits_losses, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
-    loss_ratio,
+    awaits_losses, loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     developed AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM benktander
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_436() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_437() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12989,7 +13203,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_438() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13002,7 +13216,7 @@ CREATE OR REPLACE MACRO credframe_stages_438() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_439() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13010,7 +13224,7 @@ CREATE OR REPLACE MACRO credframe_stages_439() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_440() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -13020,7 +13234,7 @@ CREATE OR REPLACE MACRO credframe_stages_440() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_441() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -13030,7 +13244,7 @@ CREATE OR REPLACE MACRO credframe_stages_441() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13044,6 +13258,7 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_totals AS (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -13051,14 +13266,14 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_443() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13074,7 +13289,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_444() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13103,7 +13318,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_445() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -13116,7 +13331,7 @@ CREATE OR REPLACE MACRO credframe_stages_445() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_446() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13143,7 +13358,7 @@ CREATE OR REPLACE MACRO credframe_stages_446() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_447() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -13152,7 +13367,7 @@ CREATE OR REPLACE MACRO credframe_stages_447() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_448() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13173,18 +13388,13 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_449() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    *,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_450() AS $$with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13195,9 +13405,10 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_451() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
@@ -13209,7 +13420,45 @@ CREATE OR REPLACE MACRO credframe_stages_452() AS $$incurred_form AS (
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$movements AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, compared_cells, odd_cells, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is mostly well below the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -13234,7 +13483,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -13288,9 +13537,7 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_paid_peers AS (
+with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13301,12 +13548,11 @@ CREATE OR REPLACE MACRO credframe_stages_453() AS $$with_paid_peers AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_454() AS $$with_paid_mean AS (
+with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13450,12 +13696,12 @@ with_paid_ratio AS (
 $$;
 
 CREATE OR REPLACE MACRO credframe_stages_455() AS $$step_variances AS (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio, open_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -13468,9 +13714,7 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_456() AS $$with_growth_log AS (
+with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13491,12 +13735,13 @@ with_projected_start AS (
     *,
     CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
+    END AS case_payment,
+    MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END AS open_at_end
   FROM with_growth
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_457() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_456() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13510,6 +13755,8 @@ CREATE OR REPLACE MACRO credframe_stages_457() AS $$origin_totals AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -13517,30 +13764,38 @@ CREATE OR REPLACE MACRO credframe_stages_457() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_458() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_457() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
-    developed, by_links,
+    developed, by_links, awaits_losses,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM developed_shares
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
@@ -13549,11 +13804,27 @@ mixed_reserves AS (
 ),
 $$;
 
+CREATE OR REPLACE MACRO credframe_stages_458() AS $$mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS DOUBLE) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS DOUBLE) AND ABS(triangle_open) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(triangle_open AS REAL) AS TEXT)
+          ELSE CAST(triangle_open AS TEXT)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+),
+$$;
+
 CREATE OR REPLACE MACRO credframe_stages_459() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
@@ -13564,8 +13835,8 @@ CREATE OR REPLACE MACRO credframe_stages_460() AS $$checks AS (
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -13604,15 +13875,11 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_463() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    *,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_464() AS $$with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13621,13 +13888,69 @@ CREATE OR REPLACE MACRO credframe_stages_464() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_465() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_464() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
-    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_465() AS $$diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count,
+    COALESCE(SUM(compared_cells), 0) AS compared_cells,
+    COALESCE(SUM(odd_cells), 0) AS odd_cells,
+    COALESCE(SUM(latest_paid), 0) AS latest_paid,
+    COALESCE(SUM(latest_open), 0) AS latest_open,
+    COALESCE(SUM(latest_under_half), 0) AS latest_under_half,
+    COALESCE(SUM(open_cells), 0) AS open_cells,
+    COALESCE(SUM(paying_cells), 0) AS paying_cells
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' looks like running totals, unlike the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
 ),
 $$;
 
@@ -13646,6 +13969,8 @@ CREATE OR REPLACE MACRO credframe_stages_466() AS $$origin_totals AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -13653,7 +13978,7 @@ CREATE OR REPLACE MACRO credframe_stages_466() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -13734,66 +14059,18 @@ CREATE OR REPLACE MACRO credframe_stages_469() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_470() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_470() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
     known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_471() AS $$case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    to_date, to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_472() AS $$with_paid_peers AS (
-  SELECT
-    *,
-    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
-    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
-    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
-    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
-    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
-  FROM step_moments
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_473() AS $$step_variances AS (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM pattern
-),
-with_growth_own_log AS (
-  SELECT
-    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_474() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_471() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13808,6 +14085,7 @@ CREATE OR REPLACE MACRO credframe_stages_474() AS $$origin_totals AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13816,17 +14094,18 @@ CREATE OR REPLACE MACRO credframe_stages_474() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_475() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_472() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    case_payments, left_open, pool_size, link_note, note, has_cells, developed, awaits_losses, loss_ratio,
+    prior_ultimate,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -13834,13 +14113,14 @@ with_by_case AS (
   SELECT
     *,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
-    CAST(1.0 AS DOUBLE) AS scale
+    CAST(1.0 AS DOUBLE) AS scale,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM benktander
 ),
 with_case_share AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, by_links, by_case, scale,
+    has_cells, developed, awaits_losses, loss_ratio, prior_ultimate, by_links, by_case, scale, triangle_open,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -13848,16 +14128,23 @@ with_case_share AS (
       END,
       CAST(0.75 AS DOUBLE)
     ) AS case_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
@@ -13866,16 +14153,16 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_476() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_473() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_477() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_474() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13883,8 +14170,8 @@ CREATE OR REPLACE MACRO credframe_stages_477() AS $$checks AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -13893,28 +14180,18 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_478() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_475() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
-    to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_479() AS $$case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    lag_after, known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_476() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13930,6 +14207,7 @@ CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13938,14 +14216,14 @@ CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_481() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_477() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13986,107 +14264,107 @@ FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give 
   ELSE error('credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone') END));
 
 CREATE OR REPLACE MACRO esscher(source, "h" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_52(), credframe_stages_7(), credframe_stages_53(), credframe_stages_54(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60()), '@h@', credframe_number("h", '0', False, 'h takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_52(), credframe_stages_7(), credframe_stages_53(), credframe_stages_54(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60(), credframe_stages_61()), '@h@', credframe_number("h", '0', False, 'h takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_61(), credframe_stages_2(), credframe_stages_62(), credframe_stages_63(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_67(), credframe_stages_68(), credframe_stages_69(), credframe_stages_70(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_74(), credframe_stages_75(), credframe_stages_76(), credframe_stages_77(), credframe_stages_78(), credframe_stages_79()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_80(), credframe_stages_2(), credframe_stages_81(), credframe_stages_63(), credframe_stages_82(), credframe_stages_65(), credframe_stages_83(), credframe_stages_84(), credframe_stages_68(), credframe_stages_69(), credframe_stages_85(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_87(), credframe_stages_75(), credframe_stages_88(), credframe_stages_89(), credframe_stages_90(), credframe_stages_91(), credframe_stages_92(), credframe_stages_93(), credframe_stages_94(), credframe_stages_95(), credframe_stages_96(), credframe_stages_97(), credframe_stages_98()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_99(), credframe_stages_2(), credframe_stages_100(), credframe_stages_63(), credframe_stages_101(), credframe_stages_65(), credframe_stages_102(), credframe_stages_103(), credframe_stages_68(), credframe_stages_69(), credframe_stages_104(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_105(), credframe_stages_75(), credframe_stages_106(), credframe_stages_107(), credframe_stages_108(), credframe_stages_109(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_95(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_97(), credframe_stages_116(), credframe_stages_117()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_118(), credframe_stages_2(), credframe_stages_119(), credframe_stages_63(), credframe_stages_120(), credframe_stages_65(), credframe_stages_121(), credframe_stages_122(), credframe_stages_68(), credframe_stages_69(), credframe_stages_123(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_124(), credframe_stages_75(), credframe_stages_125(), credframe_stages_126(), credframe_stages_127(), credframe_stages_128(), credframe_stages_129(), credframe_stages_130(), credframe_stages_131(), credframe_stages_95(), credframe_stages_132(), credframe_stages_133(), credframe_stages_134(), credframe_stages_97(), credframe_stages_116(), credframe_stages_135()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_62(), credframe_stages_2(), credframe_stages_63(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_67(), credframe_stages_68(), credframe_stages_69(), credframe_stages_70(), credframe_stages_71(), credframe_stages_72(), credframe_stages_73(), credframe_stages_57(), credframe_stages_74(), credframe_stages_75(), credframe_stages_76(), credframe_stages_77(), credframe_stages_78(), credframe_stages_79(), credframe_stages_80()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_81(), credframe_stages_2(), credframe_stages_82(), credframe_stages_64(), credframe_stages_83(), credframe_stages_66(), credframe_stages_84(), credframe_stages_85(), credframe_stages_69(), credframe_stages_70(), credframe_stages_86(), credframe_stages_72(), credframe_stages_73(), credframe_stages_57(), credframe_stages_74(), credframe_stages_87(), credframe_stages_88(), credframe_stages_76(), credframe_stages_89(), credframe_stages_90(), credframe_stages_91(), credframe_stages_92(), credframe_stages_93(), credframe_stages_94(), credframe_stages_95(), credframe_stages_96(), credframe_stages_97(), credframe_stages_98(), credframe_stages_99()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_100(), credframe_stages_2(), credframe_stages_101(), credframe_stages_64(), credframe_stages_102(), credframe_stages_66(), credframe_stages_103(), credframe_stages_104(), credframe_stages_69(), credframe_stages_70(), credframe_stages_105(), credframe_stages_72(), credframe_stages_73(), credframe_stages_57(), credframe_stages_74(), credframe_stages_87(), credframe_stages_106(), credframe_stages_76(), credframe_stages_107(), credframe_stages_108(), credframe_stages_109(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_113(), credframe_stages_96(), credframe_stages_114(), credframe_stages_115(), credframe_stages_116(), credframe_stages_98(), credframe_stages_117(), credframe_stages_118()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_119(), credframe_stages_2(), credframe_stages_120(), credframe_stages_64(), credframe_stages_121(), credframe_stages_66(), credframe_stages_122(), credframe_stages_123(), credframe_stages_69(), credframe_stages_70(), credframe_stages_124(), credframe_stages_72(), credframe_stages_73(), credframe_stages_57(), credframe_stages_74(), credframe_stages_87(), credframe_stages_125(), credframe_stages_76(), credframe_stages_126(), credframe_stages_127(), credframe_stages_128(), credframe_stages_129(), credframe_stages_130(), credframe_stages_131(), credframe_stages_132(), credframe_stages_96(), credframe_stages_133(), credframe_stages_134(), credframe_stages_135(), credframe_stages_98(), credframe_stages_117(), credframe_stages_136()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO limited_fluctuation(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "claims" := NULL, "standard" := 1082.217381638164) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_136(), credframe_stages_2(), credframe_stages_137(), credframe_stages_63(), credframe_stages_138(), credframe_stages_65(), credframe_stages_139(), credframe_stages_140(), credframe_stages_7(), credframe_stages_141(), credframe_stages_68(), credframe_stages_142(), credframe_stages_143(), credframe_stages_55(), credframe_stages_72(), credframe_stages_144()), '@standard@', credframe_number("standard", '0', False, 'standard takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_137(), credframe_stages_2(), credframe_stages_138(), credframe_stages_64(), credframe_stages_139(), credframe_stages_66(), credframe_stages_140(), credframe_stages_141(), credframe_stages_7(), credframe_stages_142(), credframe_stages_69(), credframe_stages_143(), credframe_stages_144(), credframe_stages_55(), credframe_stages_73(), credframe_stages_145()), '@standard@', credframe_number("standard", '0', False, 'standard takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO loaded(source, "loading" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_145(), credframe_stages_65(), credframe_stages_146(), credframe_stages_140(), credframe_stages_7(), credframe_stages_46(), credframe_stages_68(), credframe_stages_69(), credframe_stages_147(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152()), '@loading@', credframe_number("loading", '0', False, 'loading takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_64(), credframe_stages_146(), credframe_stages_66(), credframe_stages_147(), credframe_stages_141(), credframe_stages_7(), credframe_stages_46(), credframe_stages_69(), credframe_stages_70(), credframe_stages_148(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152(), credframe_stages_153()), '@loading@', credframe_number("loading", '0', False, 'loading takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO multidimensional(source, "ratios" := NULL, "weights" := 'weight', "risk" := 'risk', "period" := 'period', "by" := NULL) AS TABLE
 FROM query(CASE len(credframe_list("ratios"))
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_153(), credframe_stages_6(), credframe_stages_7(), credframe_stages_154(), credframe_stages_155(), credframe_stages_156(), credframe_stages_157(), credframe_stages_158(), credframe_stages_159(), credframe_stages_160(), credframe_stages_161(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_167()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_168(), credframe_stages_6(), credframe_stages_7(), credframe_stages_169(), credframe_stages_155(), credframe_stages_170(), credframe_stages_157(), credframe_stages_171(), credframe_stages_159(), credframe_stages_172(), credframe_stages_161(), credframe_stages_173(), credframe_stages_163(), credframe_stages_174(), credframe_stages_165(), credframe_stages_175()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_154(), credframe_stages_6(), credframe_stages_7(), credframe_stages_155(), credframe_stages_156(), credframe_stages_157(), credframe_stages_158(), credframe_stages_159(), credframe_stages_160(), credframe_stages_161(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_167(), credframe_stages_168()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_169(), credframe_stages_6(), credframe_stages_7(), credframe_stages_170(), credframe_stages_156(), credframe_stages_171(), credframe_stages_158(), credframe_stages_172(), credframe_stages_160(), credframe_stages_173(), credframe_stages_162(), credframe_stages_174(), credframe_stages_164(), credframe_stages_175(), credframe_stages_166(), credframe_stages_176()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: ratios takes 2 or 3 columns') END);
 
 CREATE OR REPLACE MACRO regression(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_176(), credframe_stages_7(), credframe_stages_46(), credframe_stages_177(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_181(), credframe_stages_182(), credframe_stages_183(), credframe_stages_184(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_188(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_189(), credframe_stages_190(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_195(), credframe_stages_196(), credframe_stages_197()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_64(), credframe_stages_177(), credframe_stages_7(), credframe_stages_46(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_181(), credframe_stages_182(), credframe_stages_183(), credframe_stages_184(), credframe_stages_185(), credframe_stages_186(), credframe_stages_160(), credframe_stages_187(), credframe_stages_162(), credframe_stages_188(), credframe_stages_189(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_167(), credframe_stages_190(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_195(), credframe_stages_196(), credframe_stages_197(), credframe_stages_198()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical_regression(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_61(), credframe_stages_2(), credframe_stages_62(), credframe_stages_63(), credframe_stages_198(), credframe_stages_67(), credframe_stages_177(), credframe_stages_199(), credframe_stages_179(), credframe_stages_200(), credframe_stages_181(), credframe_stages_201(), credframe_stages_202(), credframe_stages_183(), credframe_stages_203(), credframe_stages_75(), credframe_stages_76(), credframe_stages_204(), credframe_stages_78(), credframe_stages_205(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_206(), credframe_stages_207(), credframe_stages_208(), credframe_stages_190(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_209(), credframe_stages_196(), credframe_stages_210()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_80(), credframe_stages_2(), credframe_stages_81(), credframe_stages_63(), credframe_stages_211(), credframe_stages_84(), credframe_stages_177(), credframe_stages_212(), credframe_stages_179(), credframe_stages_213(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_215(), credframe_stages_216(), credframe_stages_217(), credframe_stages_75(), credframe_stages_88(), credframe_stages_218(), credframe_stages_90(), credframe_stages_219(), credframe_stages_92(), credframe_stages_220(), credframe_stages_94(), credframe_stages_95(), credframe_stages_221(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_222(), credframe_stages_223(), credframe_stages_224(), credframe_stages_225(), credframe_stages_226(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_229(), credframe_stages_190(), credframe_stages_230(), credframe_stages_192(), credframe_stages_231(), credframe_stages_194(), credframe_stages_232(), credframe_stages_196(), credframe_stages_233()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_99(), credframe_stages_2(), credframe_stages_100(), credframe_stages_63(), credframe_stages_234(), credframe_stages_103(), credframe_stages_177(), credframe_stages_235(), credframe_stages_179(), credframe_stages_236(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_237(), credframe_stages_216(), credframe_stages_238(), credframe_stages_75(), credframe_stages_106(), credframe_stages_239(), credframe_stages_108(), credframe_stages_240(), credframe_stages_110(), credframe_stages_241(), credframe_stages_112(), credframe_stages_95(), credframe_stages_242(), credframe_stages_114(), credframe_stages_243(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_244(), credframe_stages_223(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_225(), credframe_stages_249(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_250(), credframe_stages_251(), credframe_stages_190(), credframe_stages_252(), credframe_stages_192(), credframe_stages_253(), credframe_stages_194(), credframe_stages_254(), credframe_stages_196(), credframe_stages_255()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_118(), credframe_stages_2(), credframe_stages_119(), credframe_stages_63(), credframe_stages_256(), credframe_stages_122(), credframe_stages_177(), credframe_stages_257(), credframe_stages_179(), credframe_stages_258(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_259(), credframe_stages_216(), credframe_stages_260(), credframe_stages_75(), credframe_stages_125(), credframe_stages_261(), credframe_stages_127(), credframe_stages_262(), credframe_stages_129(), credframe_stages_263(), credframe_stages_131(), credframe_stages_95(), credframe_stages_264(), credframe_stages_133(), credframe_stages_265(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_266(), credframe_stages_223(), credframe_stages_267(), credframe_stages_246(), credframe_stages_268(), credframe_stages_248(), credframe_stages_225(), credframe_stages_269(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_250(), credframe_stages_270(), credframe_stages_190(), credframe_stages_271(), credframe_stages_192(), credframe_stages_272(), credframe_stages_194(), credframe_stages_273(), credframe_stages_196(), credframe_stages_274()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_62(), credframe_stages_2(), credframe_stages_63(), credframe_stages_64(), credframe_stages_199(), credframe_stages_68(), credframe_stages_178(), credframe_stages_200(), credframe_stages_180(), credframe_stages_201(), credframe_stages_182(), credframe_stages_202(), credframe_stages_203(), credframe_stages_184(), credframe_stages_204(), credframe_stages_76(), credframe_stages_77(), credframe_stages_205(), credframe_stages_79(), credframe_stages_206(), credframe_stages_186(), credframe_stages_160(), credframe_stages_187(), credframe_stages_162(), credframe_stages_188(), credframe_stages_207(), credframe_stages_208(), credframe_stages_209(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_195(), credframe_stages_210(), credframe_stages_197(), credframe_stages_211()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_81(), credframe_stages_2(), credframe_stages_82(), credframe_stages_64(), credframe_stages_212(), credframe_stages_85(), credframe_stages_178(), credframe_stages_213(), credframe_stages_180(), credframe_stages_214(), credframe_stages_182(), credframe_stages_202(), credframe_stages_215(), credframe_stages_184(), credframe_stages_216(), credframe_stages_217(), credframe_stages_218(), credframe_stages_76(), credframe_stages_89(), credframe_stages_219(), credframe_stages_91(), credframe_stages_220(), credframe_stages_93(), credframe_stages_221(), credframe_stages_95(), credframe_stages_96(), credframe_stages_222(), credframe_stages_186(), credframe_stages_160(), credframe_stages_187(), credframe_stages_162(), credframe_stages_188(), credframe_stages_223(), credframe_stages_224(), credframe_stages_225(), credframe_stages_226(), credframe_stages_227(), credframe_stages_228(), credframe_stages_208(), credframe_stages_229(), credframe_stages_230(), credframe_stages_191(), credframe_stages_231(), credframe_stages_193(), credframe_stages_232(), credframe_stages_195(), credframe_stages_233(), credframe_stages_197(), credframe_stages_234()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_100(), credframe_stages_2(), credframe_stages_101(), credframe_stages_64(), credframe_stages_235(), credframe_stages_104(), credframe_stages_178(), credframe_stages_236(), credframe_stages_180(), credframe_stages_237(), credframe_stages_182(), credframe_stages_202(), credframe_stages_215(), credframe_stages_184(), credframe_stages_238(), credframe_stages_217(), credframe_stages_239(), credframe_stages_76(), credframe_stages_107(), credframe_stages_240(), credframe_stages_109(), credframe_stages_241(), credframe_stages_111(), credframe_stages_242(), credframe_stages_113(), credframe_stages_96(), credframe_stages_243(), credframe_stages_115(), credframe_stages_244(), credframe_stages_186(), credframe_stages_160(), credframe_stages_187(), credframe_stages_162(), credframe_stages_188(), credframe_stages_245(), credframe_stages_224(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_226(), credframe_stages_250(), credframe_stages_228(), credframe_stages_208(), credframe_stages_229(), credframe_stages_251(), credframe_stages_252(), credframe_stages_191(), credframe_stages_253(), credframe_stages_193(), credframe_stages_254(), credframe_stages_195(), credframe_stages_255(), credframe_stages_197(), credframe_stages_256()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_119(), credframe_stages_2(), credframe_stages_120(), credframe_stages_64(), credframe_stages_257(), credframe_stages_123(), credframe_stages_178(), credframe_stages_258(), credframe_stages_180(), credframe_stages_259(), credframe_stages_182(), credframe_stages_202(), credframe_stages_215(), credframe_stages_184(), credframe_stages_260(), credframe_stages_217(), credframe_stages_261(), credframe_stages_76(), credframe_stages_126(), credframe_stages_262(), credframe_stages_128(), credframe_stages_263(), credframe_stages_130(), credframe_stages_264(), credframe_stages_132(), credframe_stages_96(), credframe_stages_265(), credframe_stages_134(), credframe_stages_266(), credframe_stages_186(), credframe_stages_160(), credframe_stages_187(), credframe_stages_162(), credframe_stages_188(), credframe_stages_267(), credframe_stages_224(), credframe_stages_268(), credframe_stages_247(), credframe_stages_269(), credframe_stages_249(), credframe_stages_226(), credframe_stages_270(), credframe_stages_228(), credframe_stages_208(), credframe_stages_229(), credframe_stages_251(), credframe_stages_271(), credframe_stages_191(), credframe_stages_272(), credframe_stages_193(), credframe_stages_273(), credframe_stages_195(), credframe_stages_274(), credframe_stages_197(), credframe_stages_275()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO robust(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_275(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_276(), credframe_stages_6(), credframe_stages_7(), credframe_stages_277(), credframe_stages_68(), credframe_stages_69(), credframe_stages_278(), credframe_stages_55(), credframe_stages_56(), credframe_stages_279(), credframe_stages_58(), credframe_stages_59(), credframe_stages_280(), credframe_stages_149(), credframe_stages_281(), credframe_stages_151(), credframe_stages_282()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_276(), credframe_stages_2(), credframe_stages_15(), credframe_stages_64(), credframe_stages_277(), credframe_stages_6(), credframe_stages_7(), credframe_stages_278(), credframe_stages_69(), credframe_stages_70(), credframe_stages_279(), credframe_stages_55(), credframe_stages_56(), credframe_stages_280(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60(), credframe_stages_281(), credframe_stages_150(), credframe_stages_282(), credframe_stages_152(), credframe_stages_283()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO semilinear(source, "truncation" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_283(), credframe_stages_7(), credframe_stages_53(), credframe_stages_284()), '@truncation@', credframe_number("truncation", '0', False, 'truncation takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_284(), credframe_stages_7(), credframe_stages_53(), credframe_stages_285()), '@truncation@', credframe_number("truncation", '0', False, 'truncation takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_314(), credframe_stages_289(), credframe_stages_290(), credframe_stages_315(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_323(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_324()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_315(), credframe_stages_290(), credframe_stages_291(), credframe_stages_316(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_309(), credframe_stages_323(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313(), credframe_stages_324()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_330(), credframe_stages_295(), credframe_stages_296(), credframe_stages_331(), credframe_stages_298(), credframe_stages_332(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_333(), credframe_stages_308(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_143(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_59(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_354(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341(), credframe_stages_342(), credframe_stages_343(), credframe_stages_143(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_59(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_142(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_58(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_330(), credframe_stages_295(), credframe_stages_296(), credframe_stages_331(), credframe_stages_298(), credframe_stages_332(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_333(), credframe_stages_308(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_143(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_59(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_354(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_356(), credframe_stages_357(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_359(), credframe_stages_341(), credframe_stages_360(), credframe_stages_343(), credframe_stages_143(), credframe_stages_344(), credframe_stages_55(), credframe_stages_56(), credframe_stages_345(), credframe_stages_59(), credframe_stages_346(), credframe_stages_361(), credframe_stages_348(), credframe_stages_349(), credframe_stages_350(), credframe_stages_358()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_362(), credframe_stages_308(), credframe_stages_309(), credframe_stages_363(), credframe_stages_364(), credframe_stages_312(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_309(), credframe_stages_373(), credframe_stages_364(), credframe_stages_312(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_362(), credframe_stages_308(), credframe_stages_309(), credframe_stages_363(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_309(), credframe_stages_373(), credframe_stages_364(), credframe_stages_375(), credframe_stages_366(), credframe_stages_376(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_362(), credframe_stages_307(), credframe_stages_308(), credframe_stages_363(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_308(), credframe_stages_373(), credframe_stages_364(), credframe_stages_311(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_362(), credframe_stages_308(), credframe_stages_309(), credframe_stages_363(), credframe_stages_364(), credframe_stages_312(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_371()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_372(), credframe_stages_321(), credframe_stages_322(), credframe_stages_309(), credframe_stages_373(), credframe_stages_364(), credframe_stages_312(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_377(), credframe_stages_369(), credframe_stages_349(), credframe_stages_370(), credframe_stages_374()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_326(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_292(), credframe_stages_330(), credframe_stages_294(), credframe_stages_295(), credframe_stages_331(), credframe_stages_297(), credframe_stages_332(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_333(), credframe_stages_307(), credframe_stages_334(), credframe_stages_378(), credframe_stages_336(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_382()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_286(), credframe_stages_287(), credframe_stages_352(), credframe_stages_289(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_354(), credframe_stages_297(), credframe_stages_298(), credframe_stages_316(), credframe_stages_317(), credframe_stages_301(), credframe_stages_318(), credframe_stages_304(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_378(), credframe_stages_357(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_326(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_293(), credframe_stages_330(), credframe_stages_295(), credframe_stages_296(), credframe_stages_331(), credframe_stages_298(), credframe_stages_332(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_333(), credframe_stages_308(), credframe_stages_334(), credframe_stages_378(), credframe_stages_336(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_382()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_325(), credframe_stages_287(), credframe_stages_288(), credframe_stages_352(), credframe_stages_290(), credframe_stages_327(), credframe_stages_328(), credframe_stages_353(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_354(), credframe_stages_298(), credframe_stages_299(), credframe_stages_317(), credframe_stages_318(), credframe_stages_305(), credframe_stages_319(), credframe_stages_355(), credframe_stages_321(), credframe_stages_322(), credframe_stages_334(), credframe_stages_378(), credframe_stages_357(), credframe_stages_379(), credframe_stages_338(), credframe_stages_380(), credframe_stages_349(), credframe_stages_381(), credframe_stages_374()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_304(), credframe_stages_305(), credframe_stages_400(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_286(), credframe_stages_384(), credframe_stages_413(), credframe_stages_386(), credframe_stages_387(), credframe_stages_414(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_415(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_304(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_424(), credframe_stages_425(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_426()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_287(), credframe_stages_384(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_389(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_301(), credframe_stages_393(), credframe_stages_303(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_305(), credframe_stages_306(), credframe_stages_400(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_383(), credframe_stages_287(), credframe_stages_384(), credframe_stages_414(), credframe_stages_386(), credframe_stages_387(), credframe_stages_415(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_389(), credframe_stages_416(), credframe_stages_391(), credframe_stages_317(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_305(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_424(), credframe_stages_425(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_426()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_286(), credframe_stages_384(), credframe_stages_428(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_430(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_304(), credframe_stages_305(), credframe_stages_432(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_433(), credframe_stages_407(), credframe_stages_434(), credframe_stages_435(), credframe_stages_410(), credframe_stages_436(), credframe_stages_437()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_286(), credframe_stages_384(), credframe_stages_438(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_439(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_389(), credframe_stages_440(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_304(), credframe_stages_421(), credframe_stages_441(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_442(), credframe_stages_425(), credframe_stages_434(), credframe_stages_435(), credframe_stages_410(), credframe_stages_436(), credframe_stages_443()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_287(), credframe_stages_384(), credframe_stages_428(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_430(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_389(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_301(), credframe_stages_393(), credframe_stages_303(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_305(), credframe_stages_306(), credframe_stages_432(), credframe_stages_401(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_433(), credframe_stages_407(), credframe_stages_434(), credframe_stages_409(), credframe_stages_435(), credframe_stages_436(), credframe_stages_411(), credframe_stages_437(), credframe_stages_438()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_427(), credframe_stages_287(), credframe_stages_384(), credframe_stages_439(), credframe_stages_386(), credframe_stages_429(), credframe_stages_328(), credframe_stages_440(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_389(), credframe_stages_441(), credframe_stages_391(), credframe_stages_317(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_420(), credframe_stages_305(), credframe_stages_421(), credframe_stages_442(), credframe_stages_423(), credframe_stages_322(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_443(), credframe_stages_425(), credframe_stages_434(), credframe_stages_409(), credframe_stages_435(), credframe_stages_436(), credframe_stages_411(), credframe_stages_437(), credframe_stages_444()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_444(), credframe_stages_286(), credframe_stages_445(), credframe_stages_385(), credframe_stages_386(), credframe_stages_446(), credframe_stages_388(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_448(), credframe_stages_304(), credframe_stages_305(), credframe_stages_449(), credframe_stages_401(), credframe_stages_450(), credframe_stages_451(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_405(), credframe_stages_457(), credframe_stages_407(), credframe_stages_408(), credframe_stages_458(), credframe_stages_410(), credframe_stages_459(), credframe_stages_460()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_444(), credframe_stages_461(), credframe_stages_445(), credframe_stages_413(), credframe_stages_386(), credframe_stages_446(), credframe_stages_414(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_415(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_304(), credframe_stages_421(), credframe_stages_463(), credframe_stages_423(), credframe_stages_322(), credframe_stages_464(), credframe_stages_465(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_405(), credframe_stages_466(), credframe_stages_425(), credframe_stages_408(), credframe_stages_458(), credframe_stages_410(), credframe_stages_459(), credframe_stages_467()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_445(), credframe_stages_287(), credframe_stages_446(), credframe_stages_385(), credframe_stages_386(), credframe_stages_447(), credframe_stages_388(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_448(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_301(), credframe_stages_393(), credframe_stages_303(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_449(), credframe_stages_305(), credframe_stages_306(), credframe_stages_450(), credframe_stages_451(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_405(), credframe_stages_456(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_457(), credframe_stages_458(), credframe_stages_411(), credframe_stages_459(), credframe_stages_460()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_445(), credframe_stages_461(), credframe_stages_446(), credframe_stages_414(), credframe_stages_386(), credframe_stages_447(), credframe_stages_415(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_448(), credframe_stages_416(), credframe_stages_391(), credframe_stages_317(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_305(), credframe_stages_421(), credframe_stages_463(), credframe_stages_464(), credframe_stages_452(), credframe_stages_465(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_405(), credframe_stages_466(), credframe_stages_425(), credframe_stages_408(), credframe_stages_409(), credframe_stages_457(), credframe_stages_458(), credframe_stages_411(), credframe_stages_459(), credframe_stages_467()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_286(), credframe_stages_445(), credframe_stages_428(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_430(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_300(), credframe_stages_393(), credframe_stages_302(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_448(), credframe_stages_304(), credframe_stages_305(), credframe_stages_470(), credframe_stages_401(), credframe_stages_450(), credframe_stages_471(), credframe_stages_452(), credframe_stages_472(), credframe_stages_454(), credframe_stages_403(), credframe_stages_473(), credframe_stages_456(), credframe_stages_405(), credframe_stages_474(), credframe_stages_407(), credframe_stages_434(), credframe_stages_475(), credframe_stages_410(), credframe_stages_476(), credframe_stages_477()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_461(), credframe_stages_445(), credframe_stages_438(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_439(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_447(), credframe_stages_440(), credframe_stages_391(), credframe_stages_316(), credframe_stages_416(), credframe_stages_393(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_304(), credframe_stages_421(), credframe_stages_478(), credframe_stages_423(), credframe_stages_322(), credframe_stages_464(), credframe_stages_479(), credframe_stages_452(), credframe_stages_472(), credframe_stages_454(), credframe_stages_403(), credframe_stages_473(), credframe_stages_456(), credframe_stages_405(), credframe_stages_480(), credframe_stages_425(), credframe_stages_434(), credframe_stages_475(), credframe_stages_410(), credframe_stages_476(), credframe_stages_481()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_287(), credframe_stages_446(), credframe_stages_428(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_430(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_448(), credframe_stages_431(), credframe_stages_391(), credframe_stages_392(), credframe_stages_301(), credframe_stages_393(), credframe_stages_303(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_449(), credframe_stages_305(), credframe_stages_306(), credframe_stages_450(), credframe_stages_470(), credframe_stages_452(), credframe_stages_453(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_405(), credframe_stages_471(), credframe_stages_407(), credframe_stages_434(), credframe_stages_409(), credframe_stages_435(), credframe_stages_472(), credframe_stages_458(), credframe_stages_411(), credframe_stages_473(), credframe_stages_474()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_468(), credframe_stages_461(), credframe_stages_446(), credframe_stages_439(), credframe_stages_386(), credframe_stages_469(), credframe_stages_328(), credframe_stages_440(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_448(), credframe_stages_441(), credframe_stages_391(), credframe_stages_317(), credframe_stages_417(), credframe_stages_395(), credframe_stages_418(), credframe_stages_397(), credframe_stages_419(), credframe_stages_462(), credframe_stages_305(), credframe_stages_421(), credframe_stages_463(), credframe_stages_475(), credframe_stages_452(), credframe_stages_465(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_405(), credframe_stages_476(), credframe_stages_425(), credframe_stages_434(), credframe_stages_409(), credframe_stages_435(), credframe_stages_472(), credframe_stages_458(), credframe_stages_411(), credframe_stages_473(), credframe_stages_477()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -1157,7 +1157,9 @@ portfolio AS (
     END AS raw_between_variance
   FROM with_within_variance
 ),
-with_between_variance AS (
+{% endmacro %}
+
+{% macro bigquery_stages_59() %}with_between_variance AS (
   SELECT
     *,
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
@@ -1165,7 +1167,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_59() %}variances AS (
+{% macro bigquery_stages_60() %}variances AS (
   SELECT
     *,
     CASE
@@ -1177,7 +1179,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_60() %}structure_notes AS (
+{% macro bigquery_stages_61() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1253,7 +1255,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_61() %}WITH input_rows AS (
+{% macro bigquery_stages_62() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1278,7 +1280,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_62() %}with_weight AS (
+{% macro bigquery_stages_63() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1287,7 +1289,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_63() %}observed_rows AS (
+{% macro bigquery_stages_64() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -1295,7 +1297,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_64() %}risk_sums AS (
+{% macro bigquery_stages_65() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1318,7 +1320,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_65() %}faults AS (
+{% macro bigquery_stages_66() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1352,7 +1354,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_66() %}with_periods AS (
+{% macro bigquery_stages_67() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1361,7 +1363,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_67() %}with_raw_within_squares AS (
+{% macro bigquery_stages_68() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1369,7 +1371,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_68() %}risks AS (
+{% macro bigquery_stages_69() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1380,7 +1382,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_69() %}portfolio_sums AS (
+{% macro bigquery_stages_70() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1395,7 +1397,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_70() %}with_raw_between_squares AS (
+{% macro bigquery_stages_71() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -1405,7 +1407,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_71() %}variances AS (
+{% macro bigquery_stages_72() %}variances AS (
   SELECT
     *,
     CASE
@@ -1417,7 +1419,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_72() %}structure_notes AS (
+{% macro bigquery_stages_73() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -1445,7 +1447,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_73() %}with_raw_family_squares AS (
+{% macro bigquery_stages_74() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1453,7 +1455,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_74() %}level_1_families AS (
+{% macro bigquery_stages_75() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -1464,7 +1466,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_75() %}level_1_estimates AS (
+{% macro bigquery_stages_76() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1525,7 +1527,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_76() %}level_1_parents AS (
+{% macro bigquery_stages_77() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -1535,7 +1537,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_77() %}with_collective AS (
+{% macro bigquery_stages_78() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1570,7 +1572,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_78() %}WITH input_rows AS (
+{% macro bigquery_stages_79() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1597,7 +1599,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_79() %}with_weight AS (
+{% macro bigquery_stages_80() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1606,7 +1608,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_80() %}risk_sums AS (
+{% macro bigquery_stages_81() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1629,7 +1631,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_81() %}faults AS (
+{% macro bigquery_stages_82() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1664,7 +1666,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_82() %}risks AS (
+{% macro bigquery_stages_83() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1675,7 +1677,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_83() %}structure_notes AS (
+{% macro bigquery_stages_84() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -1683,7 +1685,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_84() %}level_2_sums AS (
+{% macro bigquery_stages_85() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1705,7 +1707,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_85() %}level_2_families AS (
+{% macro bigquery_stages_86() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -1716,7 +1718,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_86() %}level_2_estimates AS (
+{% macro bigquery_stages_87() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1761,7 +1763,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_87() %}level_2_parent_sums AS (
+{% macro bigquery_stages_88() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1771,7 +1773,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_88() %}with_whole AS (
+{% macro bigquery_stages_89() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1782,7 +1784,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_89() %}level_2_parents AS (
+{% macro bigquery_stages_90() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1806,7 +1808,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_90() %}with_family_mean_2 AS (
+{% macro bigquery_stages_91() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1817,7 +1819,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_91() %}with_raw_squares AS (
+{% macro bigquery_stages_92() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1828,7 +1830,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_92() %}with_family_squares AS (
+{% macro bigquery_stages_93() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1839,7 +1841,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_93() %}level_1_families AS (
+{% macro bigquery_stages_94() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1910,7 +1912,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_94() %}with_level_1_premium AS (
+{% macro bigquery_stages_95() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1919,7 +1921,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_95() %}parent_premiums AS (
+{% macro bigquery_stages_96() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1950,7 +1952,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_96() %}WITH input_rows AS (
+{% macro bigquery_stages_97() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1979,7 +1981,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_97() %}with_weight AS (
+{% macro bigquery_stages_98() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1988,7 +1990,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_98() %}risk_sums AS (
+{% macro bigquery_stages_99() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2011,7 +2013,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_99() %}faults AS (
+{% macro bigquery_stages_100() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2047,7 +2049,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_100() %}risks AS (
+{% macro bigquery_stages_101() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2058,7 +2060,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_101() %}level_3_sums AS (
+{% macro bigquery_stages_102() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2080,7 +2082,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_102() %}level_3_families AS (
+{% macro bigquery_stages_103() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -2091,7 +2093,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_103() %}level_3_estimates AS (
+{% macro bigquery_stages_104() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2136,7 +2138,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_104() %}level_3_parent_sums AS (
+{% macro bigquery_stages_105() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2146,7 +2148,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_105() %}with_whole AS (
+{% macro bigquery_stages_106() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -2157,7 +2159,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_106() %}level_3_parents AS (
+{% macro bigquery_stages_107() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2182,7 +2184,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_107() %}with_family_mean_2 AS (
+{% macro bigquery_stages_108() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2193,7 +2195,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_108() %}with_raw_squares AS (
+{% macro bigquery_stages_109() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2204,7 +2206,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_109() %}level_2_families AS (
+{% macro bigquery_stages_110() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2245,7 +2247,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_110() %}with_passed AS (
+{% macro bigquery_stages_111() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2253,7 +2255,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_111() %}with_total AS (
+{% macro bigquery_stages_112() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2387,7 +2389,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_112() %}with_level_2_premium AS (
+{% macro bigquery_stages_113() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -2396,7 +2398,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_113() %}parent_premiums AS (
+{% macro bigquery_stages_114() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -2432,7 +2434,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_114() %}WITH input_rows AS (
+{% macro bigquery_stages_115() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -2463,7 +2465,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_115() %}with_weight AS (
+{% macro bigquery_stages_116() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2472,7 +2474,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_116() %}risk_sums AS (
+{% macro bigquery_stages_117() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2495,7 +2497,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_117() %}faults AS (
+{% macro bigquery_stages_118() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2532,7 +2534,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_118() %}risks AS (
+{% macro bigquery_stages_119() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2543,7 +2545,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_119() %}level_4_sums AS (
+{% macro bigquery_stages_120() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2565,7 +2567,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_120() %}level_4_families AS (
+{% macro bigquery_stages_121() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -2576,7 +2578,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_121() %}level_4_estimates AS (
+{% macro bigquery_stages_122() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2622,7 +2624,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_122() %}level_4_parent_sums AS (
+{% macro bigquery_stages_123() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2632,7 +2634,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_123() %}with_whole AS (
+{% macro bigquery_stages_124() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2643,7 +2645,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_124() %}level_4_parents AS (
+{% macro bigquery_stages_125() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2669,7 +2671,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_125() %}with_family_mean_2 AS (
+{% macro bigquery_stages_126() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2680,7 +2682,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_126() %}with_raw_squares AS (
+{% macro bigquery_stages_127() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2691,7 +2693,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_127() %}level_3_families AS (
+{% macro bigquery_stages_128() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2732,7 +2734,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_128() %}with_passed AS (
+{% macro bigquery_stages_129() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2740,7 +2742,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_129() %}with_total AS (
+{% macro bigquery_stages_130() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2990,7 +2992,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_130() %}with_level_3_premium AS (
+{% macro bigquery_stages_131() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3037,7 +3039,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_131() %}WITH input_rows AS (
+{% macro bigquery_stages_132() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3065,7 +3067,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_132() %}with_weight AS (
+{% macro bigquery_stages_133() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3075,7 +3077,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_133() %}risk_sums AS (
+{% macro bigquery_stages_134() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3088,7 +3090,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_134() %}fault_messages AS (
+{% macro bigquery_stages_135() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3115,13 +3117,13 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_135() %}with_raw_within_squares AS (
+{% macro bigquery_stages_136() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_136() %}risks AS (
+{% macro bigquery_stages_137() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -3135,7 +3137,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_137() %}with_collective AS (
+{% macro bigquery_stages_138() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3180,7 +3182,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_138() %}risk_sums AS (
+{% macro bigquery_stages_139() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3195,7 +3197,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_139() %}risks AS (
+{% macro bigquery_stages_140() %}risks AS (
   SELECT
     *,
     CASE
@@ -3231,7 +3233,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_140() %}structure_notes AS (
+{% macro bigquery_stages_141() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3258,7 +3260,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_141() %}credibility_sums AS (
+{% macro bigquery_stages_142() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3268,7 +3270,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_142() %}structure AS (
+{% macro bigquery_stages_143() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3313,7 +3315,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_143() %}premiums AS (
+{% macro bigquery_stages_144() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3323,7 +3325,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_144() %}next_weights AS (
+{% macro bigquery_stages_145() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
@@ -3376,7 +3378,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_145() %}WITH input_rows AS (
+{% macro bigquery_stages_146() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3436,13 +3438,14 @@ risk_sums AS (
     COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
     COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
     MIN(ratios_1) AS lowest_1,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_146() %}fault_messages AS (
+{% macro bigquery_stages_147() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3473,20 +3476,22 @@ with_periods AS (
     *,
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
-    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
   SELECT
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
-    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
-    individual_1,
+    individual_1, shared_degrees_1_0, within_products_1_0,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS FLOAT64) THEN raw_within_squares_0
       ELSE 0
@@ -3515,6 +3520,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -3527,14 +3534,14 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -3551,7 +3558,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_1_1 < 2 THEN 'fewer than two risks have \'ratio2\''
       WHEN risks_1_1 = 0 THEN 'no risk has \'ratio2\''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -3597,7 +3604,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_147() %}with_kept_root_0_0 AS (
+{% macro bigquery_stages_148() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS FLOAT64) THEN raw_between_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS kept_root_0_0
@@ -3605,7 +3612,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_148() %}with_kept_root_1_raw_0 AS (
+{% macro bigquery_stages_149() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3614,7 +3621,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_149() %}with_kept_root_pivot_1 AS (
+{% macro bigquery_stages_150() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -3631,7 +3638,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_150() %}with_kept_1_0 AS (
+{% macro bigquery_stages_151() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3647,18 +3654,17 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
-    between_1_0, between_1_1,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_0_0) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_0_0 AS FLOAT64) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_1_1) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_1_1 AS FLOAT64) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS FLOAT64) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_0_0) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_0_0 AS FLOAT64) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_1_1) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_1_1 AS FLOAT64) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS FLOAT64) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS FLOAT64) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS FLOAT64)) > 3 THEN 'From period to period \'ratio1\' and \'ratio2\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS STRING)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
-    pair_1_1_mean_0,
+    pair_1_1_mean_0, deepest_0, deepest_1,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1
   FROM risks
@@ -3682,7 +3688,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_151() %}with_reading_root_0_0 AS (
+{% macro bigquery_stages_152() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS FLOAT64) THEN reading_variance_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS reading_root_0_0
@@ -3690,7 +3696,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_152() %}with_reading_root_1_0 AS (
+{% macro bigquery_stages_153() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3700,7 +3706,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_153() %}with_reading_root_pivot_1 AS (
+{% macro bigquery_stages_154() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3714,11 +3720,11 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_154() %}evidence AS (
+{% macro bigquery_stages_155() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
-    unit_reading_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, deepest_0, deepest_1,
+    unit_design_0_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3740,7 +3746,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_155() %}with_estimate_error_root_0_0 AS (
+{% macro bigquery_stages_156() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS estimate_error_root_0_0
@@ -3748,7 +3754,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_156() %}with_estimate_error_root_1_0 AS (
+{% macro bigquery_stages_157() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3757,7 +3763,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_157() %}with_estimate_error_root_pivot_1 AS (
+{% macro bigquery_stages_158() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3771,7 +3777,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_158() %}with_estimate_error_half_0_1 AS (
+{% macro bigquery_stages_159() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3799,7 +3805,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_159() %}with_residual_0 AS (
+{% macro bigquery_stages_160() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3853,12 +3859,10 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
-    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
-    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -3887,7 +3891,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_160() %}WITH input_rows AS (
+{% macro bigquery_stages_161() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3961,13 +3965,16 @@ risk_sums AS (
     COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
     COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
     MIN(ratios_2) AS lowest_2,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
+    COVAR_POP(weights_0 * ratios_0, ratios_2) AS shared_cov_2_0,
+    COVAR_POP(weights_1 * ratios_1, ratios_2) AS shared_cov_2_1,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_161() %}fault_messages AS (
+{% macro bigquery_stages_162() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4003,7 +4010,10 @@ with_periods AS (
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
     individual_1_total / NULLIF(weight_1, 0) AS individual_1,
-    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_1
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
@@ -4011,13 +4021,17 @@ with_raw_within_squares_0 AS (
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
-    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_0 - individual_0 * individual_2_cov_weight) END AS within_products_2_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_1 - individual_1 * individual_2_cov_weight) END AS within_products_2_1
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
-    periods, individual_0, individual_1, individual_2,
+    periods, individual_0, individual_1, individual_2, shared_degrees_1_0, shared_degrees_2_0,
+    shared_degrees_2_1, within_products_1_0, within_products_2_0, within_products_2_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS FLOAT64) THEN raw_within_squares_0
       ELSE 0
@@ -4050,6 +4064,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -4065,12 +4081,16 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COALESCE(SUM(within_products_2_0), 0) AS pooled_products_2_0,
+    COALESCE(SUM(shared_degrees_2_0), 0) AS pooled_degrees_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COALESCE(SUM(within_products_2_1), 0) AS pooled_products_2_1,
+    COALESCE(SUM(shared_degrees_2_1), 0) AS pooled_degrees_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
@@ -4083,18 +4103,18 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
-    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -4117,7 +4137,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_2_2 < 2 THEN 'fewer than two risks have \'ratio3\''
       WHEN risks_2_2 = 0 THEN 'no risk has \'ratio3\''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -4188,7 +4208,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_162() %}with_kept_root_1_raw_0 AS (
+{% macro bigquery_stages_163() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4198,7 +4218,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_163() %}with_kept_root_2_raw_1 AS (
+{% macro bigquery_stages_164() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4241,19 +4261,18 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
-    between_2_2,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_0_0) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_0_0 AS FLOAT64) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_1_1) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_1_1 AS FLOAT64) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both \'ratio2\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of \'ratio3\' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_2_2) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_2_2 AS FLOAT64) AS STRING) ELSE CAST(raw_between_2_2 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS FLOAT64) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS FLOAT64) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS FLOAT64) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_0_0) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_0_0 AS FLOAT64) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_1_1) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_1_1 AS FLOAT64) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both \'ratio2\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of \'ratio3\' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS FLOAT64) AND ABS(raw_between_2_2) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(raw_between_2_2 AS FLOAT64) AS STRING) ELSE CAST(raw_between_2_2 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS FLOAT64) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS FLOAT64) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS FLOAT64) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS FLOAT64) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS FLOAT64)) > 3 THEN 'From period to period \'ratio1\' and \'ratio2\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS FLOAT64) AND ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_2_0 AS FLOAT64)) > 3 THEN 'From period to period \'ratio1\' and \'ratio3\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) > CAST(0.2 AS FLOAT64) AND ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) * SQRT(CAST(pooled_degrees_2_1 AS FLOAT64)) > 3 THEN 'From period to period \'ratio2\' and \'ratio3\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS STRING)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
-    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1,
+    deepest_2,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1,
     SQRT(weight_2) AS weight_root_2
@@ -4284,7 +4303,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_164() %}with_reading_root_1_0 AS (
+{% macro bigquery_stages_165() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4295,7 +4314,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_165() %}with_reading_root_2_1 AS (
+{% macro bigquery_stages_166() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -4323,8 +4342,8 @@ evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
-    unit_design_0_1, unit_design_1_1, unit_reading_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1, deepest_2,
+    unit_design_0_0, unit_reading_0, unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4360,7 +4379,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_166() %}with_estimate_error_root_1_0 AS (
+{% macro bigquery_stages_167() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4370,7 +4389,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_167() %}with_estimate_error_root_2_1 AS (
+{% macro bigquery_stages_168() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4506,14 +4525,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
-    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
-    mse_2,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of \'ratio3\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, between_0_0,
+    between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2, collective_0,
+    collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1, mse_2,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of \'ratio3\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4552,7 +4568,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_168() %}timed_rows AS (
+{% macro bigquery_stages_169() %}timed_rows AS (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS FLOAT64) END AS regressor_0
@@ -4587,7 +4603,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_169() %}with_risk_mean_0 AS (
+{% macro bigquery_stages_170() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4637,7 +4653,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_170() %}own_fits AS (
+{% macro bigquery_stages_171() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4646,7 +4662,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_171() %}portfolio_sums AS (
+{% macro bigquery_stages_172() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4734,7 +4750,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_172() %}lines AS (
+{% macro bigquery_stages_173() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -4742,7 +4758,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_173() %}with_within_variance AS (
+{% macro bigquery_stages_174() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4750,7 +4766,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_174() %}variances AS (
+{% macro bigquery_stages_175() %}variances AS (
   SELECT
     *,
     CASE
@@ -4769,7 +4785,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_175() %}with_inverse_half_0_0 AS (
+{% macro bigquery_stages_176() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS FLOAT64) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4786,7 +4802,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_176() %}precisions AS (
+{% macro bigquery_stages_177() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS FLOAT64) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4871,7 +4887,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_177() %}with_reading_variance_0_0 AS (
+{% macro bigquery_stages_178() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4881,7 +4897,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_178() %}with_reading_root_1_0 AS (
+{% macro bigquery_stages_179() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4892,7 +4908,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_179() %}evidence AS (
+{% macro bigquery_stages_180() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4902,7 +4918,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_180() %}precision_sums AS (
+{% macro bigquery_stages_181() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4915,7 +4931,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_181() %}structure AS (
+{% macro bigquery_stages_182() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -4969,7 +4985,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_182() %}with_reading_root_1_0_2 AS (
+{% macro bigquery_stages_183() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4980,7 +4996,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_183() %}with_reading_root_pivot_1_2 AS (
+{% macro bigquery_stages_184() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4990,7 +5006,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_184() %}with_reading_root_1_1_2 AS (
+{% macro bigquery_stages_185() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS FLOAT64) THEN reading_root_pivot_1 ELSE CAST(0.0 AS FLOAT64) END) AS reading_root_1_1
@@ -5006,7 +5022,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_185() %}with_residual_1 AS (
+{% macro bigquery_stages_186() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5015,7 +5031,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_186() %}with_pull_0 AS (
+{% macro bigquery_stages_187() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5026,7 +5042,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_187() %}with_premium_error AS (
+{% macro bigquery_stages_188() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5037,7 +5053,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_188() %}with_line_1 AS (
+{% macro bigquery_stages_189() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5047,7 +5063,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_189() %}premiums AS (
+{% macro bigquery_stages_190() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5076,7 +5092,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_190() %}timed_rows AS (
+{% macro bigquery_stages_191() %}timed_rows AS (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS FLOAT64) END AS regressor_0
@@ -5111,7 +5127,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_191() %}own_fits AS (
+{% macro bigquery_stages_192() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5120,7 +5136,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_192() %}lines AS (
+{% macro bigquery_stages_193() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -5128,7 +5144,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_193() %}variances AS (
+{% macro bigquery_stages_194() %}variances AS (
   SELECT
     *,
     CASE
@@ -5142,7 +5158,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_194() %}structure_notes AS (
+{% macro bigquery_stages_195() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -5150,7 +5166,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_195() %}precisions AS (
+{% macro bigquery_stages_196() %}precisions AS (
   SELECT
     segment, own_0, own_1, precision_1,
     CAST(1.0 AS FLOAT64) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5189,7 +5205,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_196() %}level_1_estimates AS (
+{% macro bigquery_stages_197() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5236,7 +5252,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_197() %}level_variances AS (
+{% macro bigquery_stages_198() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5377,7 +5393,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_198() %}parent_sums AS (
+{% macro bigquery_stages_199() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5405,7 +5421,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_199() %}with_root_error_root_1_0 AS (
+{% macro bigquery_stages_200() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5454,7 +5470,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_200() %}next_period AS (
+{% macro bigquery_stages_201() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5502,7 +5518,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_201() %}with_premium_error AS (
+{% macro bigquery_stages_202() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5513,7 +5529,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_202() %}premiums AS (
+{% macro bigquery_stages_203() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5543,7 +5559,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_203() %}timed_rows AS (
+{% macro bigquery_stages_204() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS FLOAT64) END AS regressor_0
@@ -5578,7 +5594,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_204() %}own_fits AS (
+{% macro bigquery_stages_205() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5587,7 +5603,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_205() %}lines AS (
+{% macro bigquery_stages_206() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, root_0_1, own_0, own_1
@@ -5595,7 +5611,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_206() %}structure_notes AS (
+{% macro bigquery_stages_207() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -5603,7 +5619,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_207() %}precisions AS (
+{% macro bigquery_stages_208() %}precisions AS (
   SELECT
     segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS FLOAT64) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5611,7 +5627,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_208() %}within_sums AS (
+{% macro bigquery_stages_209() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5619,7 +5635,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_209() %}coefficients AS (
+{% macro bigquery_stages_210() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5648,7 +5664,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_210() %}level_2_estimates AS (
+{% macro bigquery_stages_211() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5687,7 +5703,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_211() %}with_whole AS (
+{% macro bigquery_stages_212() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5698,7 +5714,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_212() %}with_family_mean_2 AS (
+{% macro bigquery_stages_213() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5712,7 +5728,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_213() %}level_1_families AS (
+{% macro bigquery_stages_214() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -5991,7 +6007,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_214() %}parent_sums AS (
+{% macro bigquery_stages_215() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6013,7 +6029,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_215() %}parents AS (
+{% macro bigquery_stages_216() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6021,7 +6037,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_216() %}with_level_1_root_0_0 AS (
+{% macro bigquery_stages_217() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS level_1_root_0_0,
@@ -6030,7 +6046,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_217() %}with_level_1_root_1_0 AS (
+{% macro bigquery_stages_218() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6099,7 +6115,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_218() %}level_1_parents_3 AS (
+{% macro bigquery_stages_219() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6128,7 +6144,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_219() %}with_root_error_root_0_0 AS (
+{% macro bigquery_stages_220() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS root_error_root_0_0
@@ -6136,7 +6152,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_220() %}with_level_1_residual_0 AS (
+{% macro bigquery_stages_221() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6184,7 +6200,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_221() %}next_period AS (
+{% macro bigquery_stages_222() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6234,7 +6250,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_222() %}with_reading_root_pivot_1_2 AS (
+{% macro bigquery_stages_223() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6244,7 +6260,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_223() %}with_residual_1 AS (
+{% macro bigquery_stages_224() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6253,7 +6269,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_224() %}with_premium_error AS (
+{% macro bigquery_stages_225() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6264,7 +6280,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_225() %}premiums AS (
+{% macro bigquery_stages_226() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6299,7 +6315,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_226() %}timed_rows AS (
+{% macro bigquery_stages_227() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS FLOAT64) END AS regressor_0
@@ -6334,7 +6350,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_227() %}own_fits AS (
+{% macro bigquery_stages_228() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6343,7 +6359,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_228() %}lines AS (
+{% macro bigquery_stages_229() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -6351,7 +6367,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_229() %}precisions AS (
+{% macro bigquery_stages_230() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS FLOAT64) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6359,7 +6375,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_230() %}coefficients AS (
+{% macro bigquery_stages_231() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6388,7 +6404,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_231() %}level_3_estimates AS (
+{% macro bigquery_stages_232() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6427,7 +6443,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_232() %}with_whole AS (
+{% macro bigquery_stages_233() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6438,7 +6454,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_233() %}with_family_mean_2 AS (
+{% macro bigquery_stages_234() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6452,7 +6468,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_234() %}level_2_families AS (
+{% macro bigquery_stages_235() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6486,7 +6502,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_235() %}with_total AS (
+{% macro bigquery_stages_236() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6923,7 +6939,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_236() %}parent_sums AS (
+{% macro bigquery_stages_237() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6945,7 +6961,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_237() %}with_level_2_root_0_0 AS (
+{% macro bigquery_stages_238() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS level_2_root_0_0,
@@ -6954,7 +6970,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_238() %}with_level_2_root_1_0 AS (
+{% macro bigquery_stages_239() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7023,7 +7039,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_239() %}level_2_parents_3 AS (
+{% macro bigquery_stages_240() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7053,7 +7069,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_240() %}with_level_1_root_0_0 AS (
+{% macro bigquery_stages_241() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS level_1_root_0_0,
@@ -7062,7 +7078,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_241() %}level_1_parents_3 AS (
+{% macro bigquery_stages_242() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7093,7 +7109,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_242() %}with_level_2_residual_0 AS (
+{% macro bigquery_stages_243() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7141,7 +7157,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_243() %}next_period AS (
+{% macro bigquery_stages_244() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -7193,7 +7209,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_244() %}with_reading_root_pivot_1_2 AS (
+{% macro bigquery_stages_245() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7203,7 +7219,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_245() %}with_residual_1 AS (
+{% macro bigquery_stages_246() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7212,7 +7228,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_246() %}with_premium_error AS (
+{% macro bigquery_stages_247() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7223,7 +7239,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_247() %}premiums AS (
+{% macro bigquery_stages_248() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7262,7 +7278,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_248() %}timed_rows AS (
+{% macro bigquery_stages_249() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS FLOAT64) END AS regressor_0
@@ -7297,7 +7313,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_249() %}own_fits AS (
+{% macro bigquery_stages_250() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7306,7 +7322,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_250() %}lines AS (
+{% macro bigquery_stages_251() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -7314,7 +7330,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_251() %}precisions AS (
+{% macro bigquery_stages_252() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS FLOAT64) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7322,7 +7338,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_252() %}coefficients AS (
+{% macro bigquery_stages_253() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7351,7 +7367,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_253() %}level_4_estimates AS (
+{% macro bigquery_stages_254() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7390,7 +7406,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_254() %}with_whole AS (
+{% macro bigquery_stages_255() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7401,7 +7417,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_255() %}with_family_mean_2 AS (
+{% macro bigquery_stages_256() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7415,7 +7431,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_256() %}level_3_families AS (
+{% macro bigquery_stages_257() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -7449,7 +7465,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_257() %}with_total AS (
+{% macro bigquery_stages_258() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8108,7 +8124,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_258() %}parent_sums AS (
+{% macro bigquery_stages_259() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8131,7 +8147,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_259() %}with_level_3_root_0_0 AS (
+{% macro bigquery_stages_260() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS FLOAT64) THEN precision_0_0 ELSE CAST(0.0 AS FLOAT64) END) AS level_3_root_0_0,
@@ -8242,7 +8258,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_260() %}level_2_parents_3 AS (
+{% macro bigquery_stages_261() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8274,7 +8290,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_261() %}level_1_parents_3 AS (
+{% macro bigquery_stages_262() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8307,7 +8323,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_262() %}with_level_3_residual_0 AS (
+{% macro bigquery_stages_263() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8407,7 +8423,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_263() %}with_reading_root_pivot_1_2 AS (
+{% macro bigquery_stages_264() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8417,7 +8433,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_264() %}with_residual_1 AS (
+{% macro bigquery_stages_265() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8426,7 +8442,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_265() %}with_premium_error AS (
+{% macro bigquery_stages_266() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8437,7 +8453,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_266() %}premiums AS (
+{% macro bigquery_stages_267() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8481,7 +8497,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_267() %}checked_rows AS (
+{% macro bigquery_stages_268() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -8498,7 +8514,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_268() %}risk_sums AS (
+{% macro bigquery_stages_269() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8514,7 +8530,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_269() %}fault_messages AS (
+{% macro bigquery_stages_270() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8540,7 +8556,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_270() %}risks AS (
+{% macro bigquery_stages_271() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8686,7 +8702,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_271() %}with_within_variance AS (
+{% macro bigquery_stages_272() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8694,7 +8710,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_272() %}structure_notes AS (
+{% macro bigquery_stages_273() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -8719,7 +8735,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_273() %}structure AS (
+{% macro bigquery_stages_274() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8738,7 +8754,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_274() %}robust_premiums AS (
+{% macro bigquery_stages_275() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8759,7 +8775,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_275() %}top_ratios AS (
+{% macro bigquery_stages_276() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8801,7 +8817,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_276() %}risks AS (
+{% macro bigquery_stages_277() %}risks AS (
   SELECT
     *,
     CAST(periods AS FLOAT64) AS weight
@@ -9006,7 +9022,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_277() %}WITH input_rows AS (
+{% macro bigquery_stages_278() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -9031,7 +9047,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_278() %}observed_rows AS (
+{% macro bigquery_stages_279() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR IS_NAN(loss)) AS observed
@@ -9039,7 +9055,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_279() %}cells AS (
+{% macro bigquery_stages_280() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9049,7 +9065,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_280() %}origin_sums AS (
+{% macro bigquery_stages_281() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9059,7 +9075,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_281() %}suspect_rows AS (
+{% macro bigquery_stages_282() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9079,7 +9095,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_282() %}fault_messages AS (
+{% macro bigquery_stages_283() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9104,7 +9120,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_283() %}origins AS (
+{% macro bigquery_stages_284() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS INT64) AS origin_value
@@ -9112,7 +9128,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_284() %}counted_cells AS (
+{% macro bigquery_stages_285() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS INT64) AS origin_value,
@@ -9342,7 +9358,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_285() %}clock AS (
+{% macro bigquery_stages_286() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS FLOAT64) / step) AS INT64), step) AS step,
@@ -9361,7 +9377,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_286() %}with_whole_2 AS (
+{% macro bigquery_stages_287() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9371,7 +9387,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_287() %}placed_cells AS (
+{% macro bigquery_stages_288() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS FLOAT64) / 30) AS INT64) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS FLOAT64) / step) AS INT64) AS lag_number,
@@ -9380,7 +9396,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_288() %}placed_origins AS (
+{% macro bigquery_stages_289() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -9390,7 +9406,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_289() %}lags AS (
+{% macro bigquery_stages_290() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9403,7 +9419,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_290() %}with_last_end AS (
+{% macro bigquery_stages_291() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -9417,7 +9433,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_291() %}with_natural_end AS (
+{% macro bigquery_stages_292() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9432,7 +9448,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_292() %}spans AS (
+{% macro bigquery_stages_293() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9440,7 +9456,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_293() %}with_lag_before AS (
+{% macro bigquery_stages_294() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9456,7 +9472,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_294() %}with_stride AS (
+{% macro bigquery_stages_295() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9487,7 +9503,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_295() %}with_narrows AS (
+{% macro bigquery_stages_296() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
@@ -9526,7 +9542,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_296() %}with_end_month AS (
+{% macro bigquery_stages_297() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9542,7 +9558,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_297() %}with_to_date AS (
+{% macro bigquery_stages_298() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9557,7 +9573,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_298() %}triangle AS (
+{% macro bigquery_stages_299() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9567,7 +9583,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_299() %}movements AS (
+{% macro bigquery_stages_300() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9579,6 +9595,8 @@ grid AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS FLOAT64) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS double_cell
   FROM triangle
@@ -9589,12 +9607,12 @@ segments AS (
   SELECT
     segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
     absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_300() %}judged_cells AS (
+{% macro bigquery_stages_301() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9606,7 +9624,7 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) AS INT64) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS STRING) END) AS zero_origin
@@ -9682,7 +9700,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_301() %}origin_totals AS (
+{% macro bigquery_stages_302() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9706,7 +9724,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_302() %}with_note AS (
+{% macro bigquery_stages_303() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9715,7 +9733,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_303() %}origin_patterns AS (
+{% macro bigquery_stages_304() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9723,11 +9741,12 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_304() %}chain_ladder AS (
+{% macro bigquery_stages_305() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS FLOAT64) AS z,
-    latest / NULLIF(developed, 0) AS scale
+    latest / NULLIF(developed, 0) AS scale,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS FLOAT64) AS awaits_losses
   FROM origin_patterns
 ),
 with_reserve AS (
@@ -9743,12 +9762,12 @@ reserves AS (
   SELECT
     segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_305() %}checks AS (
+{% macro bigquery_stages_306() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9762,7 +9781,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_306() %}origin_sums AS (
+{% macro bigquery_stages_307() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9773,7 +9792,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_307() %}origins AS (
+{% macro bigquery_stages_308() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS INT64) AS origin_value
@@ -9781,7 +9800,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_308() %}with_natural_end AS (
+{% macro bigquery_stages_309() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9789,7 +9808,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_309() %}spans AS (
+{% macro bigquery_stages_310() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9804,9 +9823,22 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_310() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     CASE
@@ -9843,7 +9875,7 @@ with_narrows AS (
 lag_order AS (
   SELECT
     *,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 frame AS (
@@ -10320,6 +10352,15 @@ portfolio_sums AS (
       WHEN total_periods - risk_count - (used_lags - 1) > 0 THEN residual_squares / NULLIF(total_periods - risk_count - (used_lags - 1), 0)
     END AS within_variance
   FROM portfolio
+),
+with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+      ELSE POWER(weighted_mean - CAST(1.0 AS FLOAT64), 2) - within_variance / NULLIF(total_weight, 0)
+    END AS raw_between_variance
+  FROM with_within_variance
 ),
 {% endmacro %}
 
@@ -10841,15 +10882,22 @@ hurlimann AS (
     END AS scale
   FROM with_z
 ),
-shares AS (
+with_developed AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
+shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS FLOAT64) AS awaits_losses
+  FROM with_developed
+),
 insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
+    awaits_losses,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
@@ -10859,7 +10907,7 @@ insured_origins AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -11187,6 +11235,8 @@ paired_cells AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS FLOAT64) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS double_cell
   FROM triangle
@@ -11197,7 +11247,7 @@ segments AS (
   SELECT
     segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
     drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
@@ -11223,7 +11273,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) AS INT64) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11260,7 +11310,8 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS paid_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11407,11 +11458,11 @@ pattern AS (
 {% endmacro %}
 
 {% macro bigquery_stages_396() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT triangle.*, later_links, tail_factor, link_note
+  SELECT triangle.*, later_links, tail_factor, link_note, pool_size
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
@@ -11447,6 +11498,7 @@ with_projected_start AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11454,14 +11506,14 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(open_end, 12) = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(open_end, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_399() %}with_has_cells AS (
+{% macro bigquery_stages_399() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11469,27 +11521,36 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_400() %}developed_shares AS (
+{% macro bigquery_stages_400() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS FLOAT64) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS FLOAT64) END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
+  FROM with_whole_3
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_401() %}mixed_reserves AS (
+{% macro bigquery_stages_401() %}developed_shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS FLOAT64) AS awaits_losses
+  FROM with_developed
+),
+{% endmacro %}
+
+{% macro bigquery_stages_402() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
+    awaits_losses,
     CAST(1.0 AS FLOAT64) AS scale,
     by_links AS remaining,
     CAST(1.0 AS FLOAT64) AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_402() %}with_reserve AS (
+{% macro bigquery_stages_403() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11500,16 +11561,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_403() %}reserves AS (
+{% macro bigquery_stages_404() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_404() %}checks AS (
+{% macro bigquery_stages_405() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11524,7 +11585,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_405() %}origin_sums AS (
+{% macro bigquery_stages_406() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11535,7 +11596,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_406() %}origins AS (
+{% macro bigquery_stages_407() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS INT64) AS origin_value
@@ -11543,7 +11604,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_407() %}placed_origins AS (
+{% macro bigquery_stages_408() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11553,7 +11614,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_408() %}spans AS (
+{% macro bigquery_stages_409() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11568,9 +11629,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_409() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment, peer) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11609,7 +11682,7 @@ lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
     lag_before, stride,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11743,6 +11816,7 @@ movements AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11750,14 +11824,14 @@ movements AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(first_empty, 12) = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(first_empty, 12) + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_417() %}with_has_cells AS (
+{% macro bigquery_stages_417() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11888,6 +11962,7 @@ checked_rows AS (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11895,20 +11970,22 @@ checked_rows AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(open_end, 12) = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(open_end, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_426() %}developed_shares AS (
+{% macro bigquery_stages_426() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS FLOAT64) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS FLOAT64) END AS developed
-  FROM with_has_cells
+  FROM with_whole_3
 ),
-with_whole_3 AS (
+{% endmacro %}
+
+{% macro bigquery_stages_427() %}with_rising AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS FLOAT64) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS FLOAT64) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS FLOAT64) ELSE CAST(0.023973506037648407 AS FLOAT64) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS FLOAT64))) AS rising
@@ -11919,7 +11996,7 @@ with_near_losses AS (
     *,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS FLOAT64)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS FLOAT64)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS FLOAT64)) AS near_losses,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS FLOAT64)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS FLOAT64)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS FLOAT64)) AS near_volume
-  FROM with_whole_3
+  FROM with_rising
 ),
 with_loss_ratio AS (
   SELECT
@@ -11935,35 +12012,35 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_427() %}benktander AS (
+{% macro bigquery_stages_428() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, pool_size, link_note,
+    note, has_cells, developed, awaits_losses, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
-    loss_ratio,
+    awaits_losses, loss_ratio,
     CAST(1.0 AS FLOAT64) AS scale,
     by_links AS remaining,
     developed AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_428() %}reserves AS (
+{% macro bigquery_stages_429() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_429() %}checks AS (
+{% macro bigquery_stages_430() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11980,7 +12057,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_430() %}origin_sums AS (
+{% macro bigquery_stages_431() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11993,7 +12070,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_431() %}origins AS (
+{% macro bigquery_stages_432() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS INT64) AS origin_value
@@ -12001,7 +12078,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_432() %}placed_origins AS (
+{% macro bigquery_stages_433() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12011,7 +12088,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_433() %}triangle AS (
+{% macro bigquery_stages_434() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12021,7 +12098,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_434() %}origin_totals AS (
+{% macro bigquery_stages_435() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12035,6 +12112,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12042,14 +12120,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(first_empty, 12) = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(first_empty, 12) + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_435() %}checks AS (
+{% macro bigquery_stages_436() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12065,7 +12143,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_436() %}WITH input_rows AS (
+{% macro bigquery_stages_437() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12094,7 +12172,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_437() %}cells AS (
+{% macro bigquery_stages_438() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR IS_NAN(loss)) THEN loss END), 0) AS paid,
@@ -12107,7 +12185,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_438() %}fault_messages AS (
+{% macro bigquery_stages_439() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12134,7 +12212,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_439() %}placed_cells AS (
+{% macro bigquery_stages_440() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS FLOAT64) / 30) AS INT64) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS FLOAT64) / step) AS INT64) AS lag_number,
@@ -12143,7 +12221,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_440() %}amounts AS (
+{% macro bigquery_stages_441() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12164,18 +12242,13 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_441() %}triangle AS (
+{% macro bigquery_stages_442() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    *,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_442() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12186,9 +12259,10 @@ paired_cells AS (
 
 {% macro bigquery_stages_443() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
@@ -12200,7 +12274,45 @@ paired_cells AS (
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+{% endmacro %}
+
+{% macro bigquery_stages_445() %}movements AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS FLOAT64) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS FLOAT64)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS double_cell
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, compared_cells, odd_cells, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS FLOAT64) THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is mostly well below the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS FLOAT64) OR latest_under_half > 0 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
+),
+{% endmacro %}
+
+{% macro bigquery_stages_446() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12225,7 +12337,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) AS INT64) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12279,9 +12391,7 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_445() %}with_paid_peers AS (
+with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12292,12 +12402,11 @@ step_moments AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS open_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_446() %}with_paid_mean AS (
+with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12441,12 +12550,12 @@ with_paid_ratio AS (
 {% endmacro %}
 
 {% macro bigquery_stages_447() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio, open_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12459,9 +12568,7 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_448() %}with_growth_log AS (
+with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12482,12 +12589,13 @@ with_projected_start AS (
     *,
     CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
+    END AS case_payment,
+    MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END AS open_at_end
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_449() %}origin_totals AS (
+{% macro bigquery_stages_448() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12501,6 +12609,8 @@ with_projected_start AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12508,30 +12618,38 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(open_end, 12) = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(open_end, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_450() %}with_by_case AS (
+{% macro bigquery_stages_449() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
-    developed, by_links,
+    developed, by_links, awaits_losses,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS FLOAT64) AS case_share,
     CAST(1.0 AS FLOAT64) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM developed_shares
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS FLOAT64) WHEN case_share = 1 THEN CAST(1.0 AS FLOAT64) END,
       case_share * CAST(1.0 AS FLOAT64) + (1 - case_share) * CAST(1.0 AS FLOAT64)
@@ -12540,11 +12658,27 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
+{% macro bigquery_stages_450() %}mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS FLOAT64) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS FLOAT64) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS FLOAT64) THEN CAST(-1000000000000000.0 AS FLOAT64) ELSE triangle_open END > CAST(1000000000000000.0 AS FLOAT64) THEN CAST(1000000000000000.0 AS FLOAT64) WHEN triangle_open < CAST(-1000000000000000.0 AS FLOAT64) THEN CAST(-1000000000000000.0 AS FLOAT64) ELSE triangle_open END + CAST(0.5 AS FLOAT64)) AS INT64) AS STRING)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS FLOAT64) AND ABS(triangle_open) < CAST(1e+37 AS FLOAT64) THEN CAST(CAST(triangle_open AS FLOAT64) AS STRING)
+          ELSE CAST(triangle_open AS STRING)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+),
+{% endmacro %}
+
 {% macro bigquery_stages_451() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -12555,8 +12689,8 @@ mixed_reserves AS (
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND MOD(last_end - previous_end, usual_step) <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(previous_end, 12) + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has origins of ' || CAST(own_length AS STRING) || ' months, and its peers of ' || CAST(pool_length AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has steps of ' || CAST(own_stride * step AS STRING) || ' months, and its peers of ' || CAST(pool_stride * step AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(pool_known, 12) = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(pool_known, 12) + 101 AS STRING), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS FLOAT64) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS FLOAT64) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12595,15 +12729,11 @@ paired_cells AS (
 
 {% macro bigquery_stages_455() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    *,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_456() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12612,13 +12742,69 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_457() %}case_reserves AS (
+{% macro bigquery_stages_456() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
-    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro bigquery_stages_457() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS FLOAT64)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count,
+    COALESCE(SUM(compared_cells), 0) AS compared_cells,
+    COALESCE(SUM(odd_cells), 0) AS odd_cells,
+    COALESCE(SUM(latest_paid), 0) AS latest_paid,
+    COALESCE(SUM(latest_open), 0) AS latest_open,
+    COALESCE(SUM(latest_under_half), 0) AS latest_under_half,
+    COALESCE(SUM(open_cells), 0) AS open_cells,
+    COALESCE(SUM(paying_cells), 0) AS paying_cells
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS FLOAT64) THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' looks like running totals, unlike the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS FLOAT64) OR latest_under_half > 0 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
 ),
 {% endmacro %}
 
@@ -12637,6 +12823,8 @@ paired_cells AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12644,7 +12832,7 @@ paired_cells AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(first_empty, 12) = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(first_empty, 12) + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -12725,66 +12913,18 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_462() %}triangle AS (
+{% macro bigquery_stages_462() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
     known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro bigquery_stages_463() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    to_date, to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_464() %}with_paid_peers AS (
-  SELECT
-    *,
-    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
-    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS paid_pool_degrees,
-    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
-    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS settled_pool_degrees,
-    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
-    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS FLOAT64) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
-  FROM step_moments
-),
-{% endmacro %}
-
-{% macro bigquery_stages_465() %}step_variances AS (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM pattern
-),
-with_growth_own_log AS (
-  SELECT
-    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS FLOAT64) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-{% endmacro %}
-
-{% macro bigquery_stages_466() %}origin_totals AS (
+{% macro bigquery_stages_463() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12799,6 +12939,7 @@ with_growth_own_log AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -12807,17 +12948,18 @@ with_growth_own_log AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(open_end, 12) = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(open_end, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_467() %}benktander AS (
+{% macro bigquery_stages_464() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    case_payments, left_open, pool_size, link_note, note, has_cells, developed, awaits_losses, loss_ratio,
+    prior_ultimate,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12825,13 +12967,14 @@ with_by_case AS (
   SELECT
     *,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
-    CAST(1.0 AS FLOAT64) AS scale
+    CAST(1.0 AS FLOAT64) AS scale,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM benktander
 ),
 with_case_share AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, by_links, by_case, scale,
+    has_cells, developed, awaits_losses, loss_ratio, prior_ultimate, by_links, by_case, scale, triangle_open,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS FLOAT64)
@@ -12839,16 +12982,23 @@ with_case_share AS (
       END,
       CAST(0.75 AS FLOAT64)
     ) AS case_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS FLOAT64) END,
       case_share * CAST(1.0 AS FLOAT64) + (1 - case_share) * developed
@@ -12857,16 +13007,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_468() %}reserves AS (
+{% macro bigquery_stages_465() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_469() %}checks AS (
+{% macro bigquery_stages_466() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12874,8 +13024,8 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND MOD(last_end - previous_end, usual_step) <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(previous_end, 12) + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has origins of ' || CAST(own_length AS STRING) || ' months, and its peers of ' || CAST(pool_length AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has steps of ' || CAST(own_stride * step AS STRING) || ' months, and its peers of ' || CAST(pool_stride * step AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(pool_known, 12) = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(pool_known AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(pool_known, 12) + 101 AS STRING), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS FLOAT64) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS FLOAT64) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12884,28 +13034,18 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_470() %}triangle AS (
+{% macro bigquery_stages_467() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
-    to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro bigquery_stages_471() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    lag_after, known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_472() %}origin_totals AS (
+{% macro bigquery_stages_468() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12921,6 +13061,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -12929,14 +13070,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(first_empty, 12) = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(first_empty, 12) + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_473() %}checks AS (
+{% macro bigquery_stages_469() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13102,25 +13243,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`h` AS `h`, fitted.`exponential_premium` AS `exponential_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_51() ~ credframe.bigquery_stages_52() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_53() ~ credframe.bigquery_stages_54() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_51() ~ credframe.bigquery_stages_52() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_53() ~ credframe.bigquery_stages_54() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_60() ~ credframe.bigquery_stages_61()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.bigquery_stages_61() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_62() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_65() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_69() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_72() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_75() ~ credframe.bigquery_stages_76() ~ credframe.bigquery_stages_77()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.bigquery_stages_62() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_65() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_69() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_72() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_75() ~ credframe.bigquery_stages_76() ~ credframe.bigquery_stages_77() ~ credframe.bigquery_stages_78()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.bigquery_stages_78() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_79() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_80() ~ credframe.bigquery_stages_81() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_82() ~ credframe.bigquery_stages_69() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_83() ~ credframe.bigquery_stages_84() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_85() ~ credframe.bigquery_stages_86() ~ credframe.bigquery_stages_87() ~ credframe.bigquery_stages_88() ~ credframe.bigquery_stages_89() ~ credframe.bigquery_stages_90() ~ credframe.bigquery_stages_91() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_94() ~ credframe.bigquery_stages_95()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.bigquery_stages_79() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_80() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_81() ~ credframe.bigquery_stages_82() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_83() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_72() ~ credframe.bigquery_stages_84() ~ credframe.bigquery_stages_85() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_86() ~ credframe.bigquery_stages_87() ~ credframe.bigquery_stages_88() ~ credframe.bigquery_stages_89() ~ credframe.bigquery_stages_90() ~ credframe.bigquery_stages_91() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_94() ~ credframe.bigquery_stages_95() ~ credframe.bigquery_stages_96()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.bigquery_stages_96() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_97() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_98() ~ credframe.bigquery_stages_99() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_100() ~ credframe.bigquery_stages_69() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_83() ~ credframe.bigquery_stages_101() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_102() ~ credframe.bigquery_stages_103() ~ credframe.bigquery_stages_104() ~ credframe.bigquery_stages_105() ~ credframe.bigquery_stages_106() ~ credframe.bigquery_stages_107() ~ credframe.bigquery_stages_108() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_109() ~ credframe.bigquery_stages_110() ~ credframe.bigquery_stages_111() ~ credframe.bigquery_stages_94() ~ credframe.bigquery_stages_112() ~ credframe.bigquery_stages_113()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.bigquery_stages_97() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_98() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_99() ~ credframe.bigquery_stages_100() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_101() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_72() ~ credframe.bigquery_stages_84() ~ credframe.bigquery_stages_102() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_103() ~ credframe.bigquery_stages_104() ~ credframe.bigquery_stages_105() ~ credframe.bigquery_stages_106() ~ credframe.bigquery_stages_107() ~ credframe.bigquery_stages_108() ~ credframe.bigquery_stages_109() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_110() ~ credframe.bigquery_stages_111() ~ credframe.bigquery_stages_112() ~ credframe.bigquery_stages_95() ~ credframe.bigquery_stages_113() ~ credframe.bigquery_stages_114()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level4_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[3])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_z` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_z`, fitted.`level3_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.bigquery_stages_114() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_115() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_116() ~ credframe.bigquery_stages_117() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_118() ~ credframe.bigquery_stages_69() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_83() ~ credframe.bigquery_stages_119() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_120() ~ credframe.bigquery_stages_121() ~ credframe.bigquery_stages_122() ~ credframe.bigquery_stages_123() ~ credframe.bigquery_stages_124() ~ credframe.bigquery_stages_125() ~ credframe.bigquery_stages_126() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_127() ~ credframe.bigquery_stages_128() ~ credframe.bigquery_stages_129() ~ credframe.bigquery_stages_94() ~ credframe.bigquery_stages_112() ~ credframe.bigquery_stages_130()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.bigquery_stages_115() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_116() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_117() ~ credframe.bigquery_stages_118() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_119() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_72() ~ credframe.bigquery_stages_84() ~ credframe.bigquery_stages_120() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_121() ~ credframe.bigquery_stages_122() ~ credframe.bigquery_stages_123() ~ credframe.bigquery_stages_124() ~ credframe.bigquery_stages_125() ~ credframe.bigquery_stages_126() ~ credframe.bigquery_stages_127() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_128() ~ credframe.bigquery_stages_129() ~ credframe.bigquery_stages_130() ~ credframe.bigquery_stages_95() ~ credframe.bigquery_stages_113() ~ credframe.bigquery_stages_131()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13128,75 +13269,75 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`, {% if claims is none %}{{ '1' if weight is none else credframe.bigquery_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.bigquery_name(claims) }}{% endif %} AS `claims`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`claims` AS `claims`, fitted.`standard` AS `standard`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_131() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_132() ~ credframe.bigquery_stages_16() ~ credframe.bigquery_stages_133() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_134() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_70() ~ credframe.bigquery_stages_137()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_132() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_133() ~ credframe.bigquery_stages_16() ~ credframe.bigquery_stages_134() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_137() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_71() ~ credframe.bigquery_stages_138()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
   {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`pure_premium` AS `pure_premium`, fitted.`variance_z` AS `variance_z`, fitted.`process_variance` AS `process_variance`, fitted.`fluctuation` AS `fluctuation`, fitted.`safety_loading` AS `safety_loading`, fitted.`next_weight` AS `next_weight`, fitted.`total_premium` AS `total_premium`, fitted.`process_between_variance` AS `process_between_variance`, fitted.`process_within_variance` AS `process_within_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_45() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_138() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_46() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_139() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_140() ~ credframe.bigquery_stages_141() ~ credframe.bigquery_stages_142() ~ credframe.bigquery_stages_143() ~ credframe.bigquery_stages_144()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_45() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_139() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_46() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_140() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_57() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_60() ~ credframe.bigquery_stages_141() ~ credframe.bigquery_stages_142() ~ credframe.bigquery_stages_143() ~ credframe.bigquery_stages_144() ~ credframe.bigquery_stages_145()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.bigquery_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {{ credframe.bigquery_name(ratios[0]) }} AS `ratio1`, {{ credframe.bigquery_name(ratios[1]) }} AS `ratio2`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_145() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_146() ~ credframe.bigquery_stages_147() ~ credframe.bigquery_stages_148() ~ credframe.bigquery_stages_149() ~ credframe.bigquery_stages_150() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_155() ~ credframe.bigquery_stages_156() ~ credframe.bigquery_stages_157() ~ credframe.bigquery_stages_158() ~ credframe.bigquery_stages_159()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_146() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_147() ~ credframe.bigquery_stages_148() ~ credframe.bigquery_stages_149() ~ credframe.bigquery_stages_150() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_155() ~ credframe.bigquery_stages_156() ~ credframe.bigquery_stages_157() ~ credframe.bigquery_stages_158() ~ credframe.bigquery_stages_159() ~ credframe.bigquery_stages_160()), outputs, by is none) }}
 {% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.bigquery_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {{ credframe.bigquery_name(ratios[0]) }} AS `ratio1`, {{ credframe.bigquery_name(ratios[1]) }} AS `ratio2`, {{ credframe.bigquery_name(ratios[2]) }} AS `ratio3`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio3_weight` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_weight`, fitted.`ratio3_individual` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_individual`, fitted.`ratio3_z` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_z`, fitted.`ratio3_collective` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_collective`, fitted.`ratio3_premium` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_premium`, fitted.`ratio3_mse` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_mse`, fitted.`ratio3_within_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance`, fitted.`ratio3_between_variance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.`ratio1_x_ratio3_covariance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.`ratio2_x_ratio3_covariance` AS `{{ credframe.bigquery_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.bigquery_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_160() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_161() ~ credframe.bigquery_stages_147() ~ credframe.bigquery_stages_162() ~ credframe.bigquery_stages_149() ~ credframe.bigquery_stages_163() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_164() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_165() ~ credframe.bigquery_stages_155() ~ credframe.bigquery_stages_166() ~ credframe.bigquery_stages_157() ~ credframe.bigquery_stages_167()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_161() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_162() ~ credframe.bigquery_stages_148() ~ credframe.bigquery_stages_163() ~ credframe.bigquery_stages_150() ~ credframe.bigquery_stages_164() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_165() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_166() ~ credframe.bigquery_stages_156() ~ credframe.bigquery_stages_167() ~ credframe.bigquery_stages_158() ~ credframe.bigquery_stages_168()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`level_variance` AS `level_variance`, fitted.`period_slope_variance` AS `period_slope_variance`, fitted.`period_centre` AS `period_centre`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_45() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_168() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_46() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_155() ~ credframe.bigquery_stages_156() ~ credframe.bigquery_stages_157() ~ credframe.bigquery_stages_158() ~ credframe.bigquery_stages_181() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_189()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_45() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_46() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_181() ~ credframe.bigquery_stages_156() ~ credframe.bigquery_stages_157() ~ credframe.bigquery_stages_158() ~ credframe.bigquery_stages_159() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_189() ~ credframe.bigquery_stages_190()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.bigquery_stages_61() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_62() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_190() ~ credframe.bigquery_stages_65() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_191() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_192() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_193() ~ credframe.bigquery_stages_194() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_195() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_196() ~ credframe.bigquery_stages_76() ~ credframe.bigquery_stages_197() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_198() ~ credframe.bigquery_stages_199() ~ credframe.bigquery_stages_200() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_201() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_202()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.bigquery_stages_62() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_191() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_192() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_193() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_194() ~ credframe.bigquery_stages_195() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_196() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_75() ~ credframe.bigquery_stages_197() ~ credframe.bigquery_stages_77() ~ credframe.bigquery_stages_198() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_199() ~ credframe.bigquery_stages_200() ~ credframe.bigquery_stages_201() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_202() ~ credframe.bigquery_stages_189() ~ credframe.bigquery_stages_203()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.bigquery_stages_78() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_79() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_203() ~ credframe.bigquery_stages_81() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_204() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_205() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_193() ~ credframe.bigquery_stages_206() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_207() ~ credframe.bigquery_stages_208() ~ credframe.bigquery_stages_209() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_85() ~ credframe.bigquery_stages_210() ~ credframe.bigquery_stages_87() ~ credframe.bigquery_stages_211() ~ credframe.bigquery_stages_89() ~ credframe.bigquery_stages_212() ~ credframe.bigquery_stages_91() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_213() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_214() ~ credframe.bigquery_stages_215() ~ credframe.bigquery_stages_216() ~ credframe.bigquery_stages_217() ~ credframe.bigquery_stages_218() ~ credframe.bigquery_stages_219() ~ credframe.bigquery_stages_199() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_221() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_222() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_223() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_224() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_225()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.bigquery_stages_79() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_80() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_204() ~ credframe.bigquery_stages_82() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_205() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_206() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_194() ~ credframe.bigquery_stages_207() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_208() ~ credframe.bigquery_stages_209() ~ credframe.bigquery_stages_210() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_86() ~ credframe.bigquery_stages_211() ~ credframe.bigquery_stages_88() ~ credframe.bigquery_stages_212() ~ credframe.bigquery_stages_90() ~ credframe.bigquery_stages_213() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_214() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_215() ~ credframe.bigquery_stages_216() ~ credframe.bigquery_stages_217() ~ credframe.bigquery_stages_218() ~ credframe.bigquery_stages_219() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_200() ~ credframe.bigquery_stages_221() ~ credframe.bigquery_stages_222() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_223() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_224() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_225() ~ credframe.bigquery_stages_189() ~ credframe.bigquery_stages_226()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.bigquery_stages_96() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_97() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_226() ~ credframe.bigquery_stages_99() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_227() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_228() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_193() ~ credframe.bigquery_stages_206() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_229() ~ credframe.bigquery_stages_208() ~ credframe.bigquery_stages_230() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_102() ~ credframe.bigquery_stages_231() ~ credframe.bigquery_stages_104() ~ credframe.bigquery_stages_232() ~ credframe.bigquery_stages_106() ~ credframe.bigquery_stages_233() ~ credframe.bigquery_stages_108() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_234() ~ credframe.bigquery_stages_110() ~ credframe.bigquery_stages_235() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_236() ~ credframe.bigquery_stages_215() ~ credframe.bigquery_stages_237() ~ credframe.bigquery_stages_238() ~ credframe.bigquery_stages_239() ~ credframe.bigquery_stages_240() ~ credframe.bigquery_stages_217() ~ credframe.bigquery_stages_241() ~ credframe.bigquery_stages_219() ~ credframe.bigquery_stages_199() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_242() ~ credframe.bigquery_stages_243() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_244() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_245() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_246() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_247()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.bigquery_stages_97() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_98() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_227() ~ credframe.bigquery_stages_100() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_228() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_229() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_194() ~ credframe.bigquery_stages_207() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_230() ~ credframe.bigquery_stages_209() ~ credframe.bigquery_stages_231() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_103() ~ credframe.bigquery_stages_232() ~ credframe.bigquery_stages_105() ~ credframe.bigquery_stages_233() ~ credframe.bigquery_stages_107() ~ credframe.bigquery_stages_234() ~ credframe.bigquery_stages_109() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_235() ~ credframe.bigquery_stages_111() ~ credframe.bigquery_stages_236() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_237() ~ credframe.bigquery_stages_216() ~ credframe.bigquery_stages_238() ~ credframe.bigquery_stages_239() ~ credframe.bigquery_stages_240() ~ credframe.bigquery_stages_241() ~ credframe.bigquery_stages_218() ~ credframe.bigquery_stages_242() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_200() ~ credframe.bigquery_stages_221() ~ credframe.bigquery_stages_243() ~ credframe.bigquery_stages_244() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_245() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_246() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_247() ~ credframe.bigquery_stages_189() ~ credframe.bigquery_stages_248()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level4_level_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[3])[1:-1] }}_level_variance`, fitted.`level4_period_slope_variance` AS `{{ credframe.bigquery_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_premium` AS `{{ credframe.bigquery_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.bigquery_stages_114() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_115() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_248() ~ credframe.bigquery_stages_117() ~ credframe.bigquery_stages_169() ~ credframe.bigquery_stages_249() ~ credframe.bigquery_stages_171() ~ credframe.bigquery_stages_250() ~ credframe.bigquery_stages_173() ~ credframe.bigquery_stages_193() ~ credframe.bigquery_stages_206() ~ credframe.bigquery_stages_175() ~ credframe.bigquery_stages_251() ~ credframe.bigquery_stages_208() ~ credframe.bigquery_stages_252() ~ credframe.bigquery_stages_73() ~ credframe.bigquery_stages_120() ~ credframe.bigquery_stages_253() ~ credframe.bigquery_stages_122() ~ credframe.bigquery_stages_254() ~ credframe.bigquery_stages_124() ~ credframe.bigquery_stages_255() ~ credframe.bigquery_stages_126() ~ credframe.bigquery_stages_92() ~ credframe.bigquery_stages_256() ~ credframe.bigquery_stages_128() ~ credframe.bigquery_stages_257() ~ credframe.bigquery_stages_177() ~ credframe.bigquery_stages_151() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_153() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_258() ~ credframe.bigquery_stages_215() ~ credframe.bigquery_stages_259() ~ credframe.bigquery_stages_238() ~ credframe.bigquery_stages_260() ~ credframe.bigquery_stages_240() ~ credframe.bigquery_stages_217() ~ credframe.bigquery_stages_261() ~ credframe.bigquery_stages_219() ~ credframe.bigquery_stages_199() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_242() ~ credframe.bigquery_stages_262() ~ credframe.bigquery_stages_182() ~ credframe.bigquery_stages_263() ~ credframe.bigquery_stages_184() ~ credframe.bigquery_stages_264() ~ credframe.bigquery_stages_186() ~ credframe.bigquery_stages_265() ~ credframe.bigquery_stages_188() ~ credframe.bigquery_stages_266()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.bigquery_stages_115() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_116() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_249() ~ credframe.bigquery_stages_118() ~ credframe.bigquery_stages_170() ~ credframe.bigquery_stages_250() ~ credframe.bigquery_stages_172() ~ credframe.bigquery_stages_251() ~ credframe.bigquery_stages_174() ~ credframe.bigquery_stages_194() ~ credframe.bigquery_stages_207() ~ credframe.bigquery_stages_176() ~ credframe.bigquery_stages_252() ~ credframe.bigquery_stages_209() ~ credframe.bigquery_stages_253() ~ credframe.bigquery_stages_74() ~ credframe.bigquery_stages_121() ~ credframe.bigquery_stages_254() ~ credframe.bigquery_stages_123() ~ credframe.bigquery_stages_255() ~ credframe.bigquery_stages_125() ~ credframe.bigquery_stages_256() ~ credframe.bigquery_stages_127() ~ credframe.bigquery_stages_93() ~ credframe.bigquery_stages_257() ~ credframe.bigquery_stages_129() ~ credframe.bigquery_stages_258() ~ credframe.bigquery_stages_178() ~ credframe.bigquery_stages_152() ~ credframe.bigquery_stages_179() ~ credframe.bigquery_stages_154() ~ credframe.bigquery_stages_180() ~ credframe.bigquery_stages_259() ~ credframe.bigquery_stages_216() ~ credframe.bigquery_stages_260() ~ credframe.bigquery_stages_239() ~ credframe.bigquery_stages_261() ~ credframe.bigquery_stages_241() ~ credframe.bigquery_stages_218() ~ credframe.bigquery_stages_262() ~ credframe.bigquery_stages_220() ~ credframe.bigquery_stages_200() ~ credframe.bigquery_stages_221() ~ credframe.bigquery_stages_243() ~ credframe.bigquery_stages_263() ~ credframe.bigquery_stages_183() ~ credframe.bigquery_stages_264() ~ credframe.bigquery_stages_185() ~ credframe.bigquery_stages_265() ~ credframe.bigquery_stages_187() ~ credframe.bigquery_stages_266() ~ credframe.bigquery_stages_189() ~ credframe.bigquery_stages_267()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.bigquery_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.bigquery_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`robust_individual` AS `robust_individual`, fitted.`excess` AS `excess`, fitted.`collective_weight` AS `collective_weight`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_267() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_63() ~ credframe.bigquery_stages_268() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_269() ~ credframe.bigquery_stages_66() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_270() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_271() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_272() ~ credframe.bigquery_stages_141() ~ credframe.bigquery_stages_273() ~ credframe.bigquery_stages_143() ~ credframe.bigquery_stages_274()), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_13() ~ credframe.bigquery_stages_268() ~ credframe.bigquery_stages_2() ~ credframe.bigquery_stages_15() ~ credframe.bigquery_stages_64() ~ credframe.bigquery_stages_269() ~ credframe.bigquery_stages_6() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_270() ~ credframe.bigquery_stages_67() ~ credframe.bigquery_stages_68() ~ credframe.bigquery_stages_271() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_272() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_60() ~ credframe.bigquery_stages_273() ~ credframe.bigquery_stages_142() ~ credframe.bigquery_stages_274() ~ credframe.bigquery_stages_144() ~ credframe.bigquery_stages_275()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
   {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.bigquery_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.bigquery_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.bigquery_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`truncation` AS `truncation`, fitted.`truncated_mean` AS `truncated_mean`, fitted.`truncated_noise` AS `truncated_noise`, fitted.`truncated_signal` AS `truncated_signal`, fitted.`truncated_link` AS `truncated_link`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_51() ~ credframe.bigquery_stages_275() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_53() ~ credframe.bigquery_stages_276()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.bigquery_stages_51() ~ credframe.bigquery_stages_276() ~ credframe.bigquery_stages_7() ~ credframe.bigquery_stages_53() ~ credframe.bigquery_stages_277()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro bigquery_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_283() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_305()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_283() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_305() ~ credframe.bigquery_stages_306()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_306() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_316()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_283() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_305() ~ credframe.bigquery_stages_316()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13204,12 +13345,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13217,12 +13358,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_343()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_136() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_59() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13231,13 +13372,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13245,12 +13386,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13259,13 +13400,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_366()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13273,12 +13414,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_317() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13286,12 +13427,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_375() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_375() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_405()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_375() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_418()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_375() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_418()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13299,12 +13440,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_419() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_419() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_430()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_419() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_433() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_435()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_419() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_433() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_435() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13312,12 +13453,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_436() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_437() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_436() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_457() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_458() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_459()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_437() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_457() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_458() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_459()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13325,11 +13466,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_460() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_463() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_465() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_466() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_468() ~ credframe.bigquery_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_460() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_463() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_465() ~ credframe.bigquery_stages_466()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_460() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_470() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_471() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_465() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_472() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_468() ~ credframe.bigquery_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_460() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_433() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_457() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_468() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_465() ~ credframe.bigquery_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

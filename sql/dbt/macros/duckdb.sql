@@ -16,8 +16,9 @@ WITH input_rows AS NOT MATERIALIZED (
 {% else %}    CAST({{ name(ratio) }} AS DOUBLE) AS ratio
 {% endif %}{% endif %}  FROM {{ relation }}
 ),
-checked_rows AS NOT MATERIALIZED (
-  SELECT
+{% if invalid == 'drop' %}with_fault AS NOT MATERIALIZED (
+{% else %}checked_rows AS NOT MATERIALIZED (
+{% endif %}  SELECT
     *,
 {% if by is not none %}    CASE
       WHEN segment IS NULL THEN 1
@@ -64,8 +65,71 @@ checked_rows AS NOT MATERIALIZED (
 {% else %}{% if loss is not none %}    CASE WHEN risk IS NULL THEN 1 WHEN loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE)) THEN 2 END AS fault
 {% else %}    CASE WHEN risk IS NULL THEN 1 WHEN ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE)) THEN 2 END AS fault
 {% endif %}{% endif %}{% endif %}{% endif %}  FROM input_rows
+{% if by is not none %}{% else %}{% if period is not none %}{% else %}{% if weight is not none %}{% else %}{% if invalid == 'drop' %}),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+{% endif %}    END AS invalid_loss
+  FROM with_fault
+{% else %}{% endif %}{% endif %}{% endif %}{% endif %}),
+{% if by is not none %}{% if invalid == 'drop' %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+{% if loss is not none %}{% if weight is not none %}    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+{% else %}{% endif %}{% else %}{% endif %}    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+{% else %}{% if weight is not none %}      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+{% endif %}{% endif %}    END AS invalid_loss
+  FROM with_fault
 ),
-with_observed AS NOT MATERIALIZED (
+{% else %}{% endif %}{% else %}{% if period is not none %}{% if invalid == 'drop' %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+{% if loss is not none %}{% if weight is not none %}    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+{% else %}{% endif %}{% else %}{% endif %}    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+{% else %}{% if weight is not none %}      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END
+{% endif %}{% endif %}    END AS invalid_loss
+  FROM with_fault
+),
+{% else %}{% endif %}{% else %}{% if weight is not none %}{% if invalid == 'drop' %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE
+        WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight
+      END
+    END AS invalid_weight,
+    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN loss END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE))) AND weight > 0 THEN weight END
+{% endif %}    END AS invalid_loss
+  FROM with_fault
+),
+{% else %}{% endif %}{% else %}{% endif %}{% endif %}{% endif %}with_observed AS NOT MATERIALIZED (
   SELECT
     *,
 {% if weight is not none %}    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
@@ -74,7 +138,17 @@ with_observed AS NOT MATERIALIZED (
 ),
 with_weight AS NOT MATERIALIZED (
   SELECT
-{% if period is not none %}{% if weight is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault,
+{% if invalid == 'drop' %}{% if weight is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault, invalid_weight, invalid_loss,
+{% else %}    risk, period, fault, invalid_weight, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, invalid_weight, invalid_loss, observed,
+{% else %}    risk, period, fault, invalid_weight, invalid_loss, observed,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_weight, invalid_loss,
+{% else %}    risk, fault, invalid_weight, invalid_loss,
+{% endif %}{% endif %}{% else %}{% if period is not none %}{% if by is not none %}    segment, risk, period, fault, invalid_loss, observed,
+{% else %}    risk, period, fault, invalid_loss, observed,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_loss,
+{% else %}    risk, fault, invalid_loss,
+{% endif %}{% endif %}{% endif %}{% else %}{% if period is not none %}{% if weight is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault,
 {% else %}    risk, period, fault,
 {% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, observed,
 {% else %}    risk, period, fault, observed,
@@ -82,7 +156,7 @@ with_weight AS NOT MATERIALIZED (
 {% else %}    risk, period, fault, observed,
 {% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, fault,
 {% else %}    risk, fault,
-{% endif %}{% endif %}{% if weight is not none %}    CASE WHEN observed THEN weight END AS weight,
+{% endif %}{% endif %}{% endif %}{% if weight is not none %}    CASE WHEN observed THEN weight END AS weight,
 {% else %}    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
 {% endif %}{% if loss is not none %}    CASE WHEN observed THEN loss END AS loss
 {% else %}    CASE WHEN observed THEN ratio END AS ratio
@@ -97,8 +171,11 @@ pooled_sums AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}    COUNT(fault) AS invalid,
-{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+{% if weight is not none %}{% if invalid == 'drop' %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% if invalid == 'drop' %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 {% if by is not none %}  GROUP BY segment, risk, period
@@ -115,9 +192,11 @@ pooled AS (
 ),
 pooled_rows AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid, weight, ratio,
+{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+{% else %}    risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid, weight, ratio,
 {% else %}    risk, invalid, weight, ratio,
-{% endif %}{% else %}{% endif %}    weight * ratio AS loss
+{% endif %}{% endif %}{% else %}{% endif %}    weight * ratio AS loss
 {% if duplicates == 'sum' %}  FROM pooled
 {% else %}  FROM with_weight
 {% endif %}{% else %}{% if duplicates == 'sum' %}    row_count > 0 AS observed,
@@ -126,25 +205,37 @@ pooled_rows AS (
 ),
 with_ratio AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid,
+{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss,
+{% else %}    risk, invalid, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid,
 {% else %}    risk, invalid,
-{% endif %}    ratio AS ratio,
+{% endif %}{% endif %}    ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
   FROM pooled
 ),
 pooled_periods AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid, ratio, weight,
+{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss, ratio, weight,
+{% else %}    risk, invalid, invalid_loss, ratio, weight,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid, ratio, weight,
 {% else %}    risk, invalid, ratio, weight,
-{% endif %}    ratio AS loss
+{% endif %}{% endif %}    ratio AS loss
   FROM with_ratio
 {% else %}    weight * ratio AS loss
   FROM with_weight
+{% endif %}{% endif %}{% endif %}{% else %}{% if invalid == 'drop' %}{% if weight is not none %}{% if loss is not none %}{% if by is not none %}    segment, risk, fault, invalid_weight, invalid_loss, weight, loss,
+{% else %}    risk, fault, invalid_weight, invalid_loss, weight, loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_weight, invalid_loss, weight, ratio,
+{% else %}    risk, fault, invalid_weight, invalid_loss, weight, ratio,
+{% endif %}{% endif %}{% else %}{% if loss is not none %}{% if by is not none %}    segment, risk, fault, invalid_loss, weight, loss,
+{% else %}    risk, fault, invalid_loss, weight, loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_loss, weight, ratio,
+{% else %}    risk, fault, invalid_loss, weight, ratio,
 {% endif %}{% endif %}{% endif %}{% else %}{% if loss is not none %}{% if by is not none %}    segment, risk, fault, weight, loss,
 {% else %}    risk, fault, weight, loss,
 {% endif %}{% else %}{% if by is not none %}    segment, risk, fault, weight, ratio,
 {% else %}    risk, fault, weight, ratio,
-{% endif %}{% endif %}{% if loss is not none %}    loss / weight AS ratio
+{% endif %}{% endif %}{% endif %}{% if loss is not none %}    loss / weight AS ratio
 {% else %}    weight * ratio AS loss
 {% endif %}  FROM with_weight
 {% endif %}),
@@ -153,8 +244,11 @@ pooled_periods AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}    COUNT(fault) AS invalid,
-{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+{% if weight is not none %}{% if invalid == 'drop' %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% if invalid == 'drop' %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 {% if by is not none %}  GROUP BY segment, risk, period
@@ -171,20 +265,26 @@ pooled AS (
 {% if weight is not none %}pooled_rows AS (
 {% else %}with_ratio AS (
 {% endif %}  SELECT
-{% if weight is not none %}{% if by is not none %}    segment, risk, invalid, weight, ratio,
+{% if weight is not none %}{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+{% else %}    risk, invalid, invalid_weight, invalid_loss, weight, ratio,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid, weight, ratio,
 {% else %}    risk, invalid, weight, ratio,
-{% endif %}    weight * ratio AS loss
-{% else %}{% if by is not none %}    segment, risk, invalid,
+{% endif %}{% endif %}    weight * ratio AS loss
+{% else %}{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss,
+{% else %}    risk, invalid, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid,
 {% else %}    risk, invalid,
-{% endif %}    weight * ratio AS ratio,
+{% endif %}{% endif %}    weight * ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
 {% endif %}  FROM pooled
 ),
 {% if weight is not none %}{% else %}pooled_periods AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid, ratio, weight,
+{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss, ratio, weight,
+{% else %}    risk, invalid, invalid_loss, ratio, weight,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid, ratio, weight,
 {% else %}    risk, invalid, ratio, weight,
-{% endif %}    ratio AS loss
+{% endif %}{% endif %}    ratio AS loss
   FROM with_ratio
 ),
 {% endif %}{% else %}{% endif %}{% else %}{% endif %}{% else %}{% endif %}plain_sums AS (
@@ -192,12 +292,18 @@ pooled AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}{% if period is not none %}{% if duplicates == 'sum' %}    COALESCE(SUM(invalid), 0) AS invalid_rows,
-    COUNT(ratio) AS observations,
+{% if invalid == 'drop' %}{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}    COUNT(ratio) AS observations,
 {% else %}{% if invalid == 'drop' %}    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
     COUNT(ratio) AS observations,
 {% else %}    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
 {% endif %}{% endif %}{% else %}    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
-    COUNT(ratio) AS observations,
+{% if invalid == 'drop' %}{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}    COUNT(ratio) AS observations,
 {% endif %}    COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
 {% if period is not none %}{% if duplicates == 'sum' %}{% else %}    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
@@ -211,15 +317,24 @@ pooled AS (
 {% endif %}),
 first_try AS (
   SELECT
-{% if period is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, invalid_rows, observations, weight, individual_total,
+{% if invalid == 'drop' %}{% if by is not none %}{% if weight is not none %}    segment, risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+{% if period is not none %}{% if duplicates == 'sum' %}{% else %}    distinct_periods,
+{% endif %}{% else %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% else %}    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total, distinct_periods,
+{% endif %}{% else %}    segment, risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% endif %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}{% if weight is not none %}    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+{% else %}    risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% endif %}{% else %}{% if weight is not none %}    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total, distinct_periods,
+{% else %}    risk, invalid_rows, invalid_loss, observations, weight, individual_total, distinct_periods,
+{% endif %}{% endif %}{% else %}{% if weight is not none %}    risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+{% else %}    risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% endif %}{% endif %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, invalid_rows, observations, weight, individual_total,
 {% else %}    risk, invalid_rows, observations, weight, individual_total,
-{% endif %}{% else %}{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-{% else %}    risk, invalid_rows, observations, weight, individual_total, distinct_periods,
 {% endif %}{% else %}{% if by is not none %}    segment, risk, observations, weight, individual_total, distinct_periods,
 {% else %}    risk, observations, weight, individual_total, distinct_periods,
-{% endif %}{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid_rows, observations, weight, individual_total,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid_rows, observations, weight, individual_total,
 {% else %}    risk, invalid_rows, observations, weight, individual_total,
-{% endif %}{% endif %}    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+{% endif %}{% endif %}{% endif %}    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
     CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
   FROM plain_sums
 ),
@@ -246,9 +361,12 @@ second_try AS (
 {% endif %}),
 risk_sums AS (
   SELECT
-{% if invalid == 'drop' %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
-{% else %}    first_try.risk, invalid_rows, observations, weight, individual_total,
-{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, observations, weight, individual_total,
+{% if invalid == 'drop' %}{% if weight is not none %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, invalid_weight, invalid_loss, observations, weight,
+    individual_total,
+{% else %}    first_try.risk, invalid_rows, invalid_weight, invalid_loss, observations, weight, individual_total,
+{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% else %}    first_try.risk, invalid_rows, invalid_loss, observations, weight, individual_total,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, observations, weight, individual_total,
 {% else %}    first_try.risk, observations, weight, individual_total,
 {% endif %}{% endif %}    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
@@ -689,21 +807,27 @@ premiums AS (
 {% if by is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -718,21 +842,27 @@ noted AS (
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -748,21 +878,27 @@ noted AS (
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS REAL) AS TEXT) ELSE CAST(keyless_invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS TEXT) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS REAL) AS TEXT) ELSE CAST(keyless_invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -775,16 +911,17 @@ noted AS (
 {% else %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
 {% endif %}{% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS dropped
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
 ),
 dropped_notes AS (
   SELECT
-    CASE
-      WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END
-        || ' dropped.'
-    END AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS REAL) AS TEXT) ELSE CAST(invalid_weight AS TEXT) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS TEXT) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS REAL) AS TEXT) ELSE CAST(invalid_loss AS TEXT) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
 ),
 noted AS (
   SELECT

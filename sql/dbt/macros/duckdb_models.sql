@@ -1157,7 +1157,9 @@ portfolio AS (
     END AS raw_between_variance
   FROM with_within_variance
 ),
-with_between_variance AS (
+{% endmacro %}
+
+{% macro duckdb_stages_59() %}with_between_variance AS (
   SELECT
     *,
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
@@ -1165,7 +1167,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_59() %}variances AS (
+{% macro duckdb_stages_60() %}variances AS (
   SELECT
     *,
     CASE
@@ -1177,7 +1179,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_60() %}structure_notes AS (
+{% macro duckdb_stages_61() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1253,7 +1255,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_61() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_62() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1278,7 +1280,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_62() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_63() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1287,7 +1289,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_63() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_64() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -1295,7 +1297,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_64() %}plain_sums AS (
+{% macro duckdb_stages_65() %}plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1315,7 +1317,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_65() %}rounding_check AS (
+{% macro duckdb_stages_66() %}rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -1324,7 +1326,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_66() %}second_try AS (
+{% macro duckdb_stages_67() %}second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1352,7 +1354,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_67() %}faults AS (
+{% macro duckdb_stages_68() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1386,7 +1388,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_68() %}with_periods AS (
+{% macro duckdb_stages_69() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1395,7 +1397,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_69() %}with_raw_within_squares AS (
+{% macro duckdb_stages_70() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1403,7 +1405,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_70() %}risks AS (
+{% macro duckdb_stages_71() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1414,7 +1416,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_71() %}portfolio_sums AS (
+{% macro duckdb_stages_72() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1429,7 +1431,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_72() %}with_raw_between_squares AS (
+{% macro duckdb_stages_73() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -1439,7 +1441,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_73() %}variances AS (
+{% macro duckdb_stages_74() %}variances AS (
   SELECT
     *,
     CASE
@@ -1451,7 +1453,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_74() %}structure_notes AS (
+{% macro duckdb_stages_75() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1479,7 +1481,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_75() %}with_raw_family_squares AS (
+{% macro duckdb_stages_76() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1487,7 +1489,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_76() %}level_1_families AS (
+{% macro duckdb_stages_77() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -1498,7 +1500,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_77() %}level_1_estimates AS (
+{% macro duckdb_stages_78() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1559,7 +1561,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_78() %}level_1_parents AS (
+{% macro duckdb_stages_79() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -1569,7 +1571,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_79() %}with_collective AS (
+{% macro duckdb_stages_80() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1604,7 +1606,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_80() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_81() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1631,7 +1633,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_81() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_82() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1640,7 +1642,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_82() %}plain_sums AS (
+{% macro duckdb_stages_83() %}plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1660,7 +1662,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_83() %}second_try AS (
+{% macro duckdb_stages_84() %}second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1688,7 +1690,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_84() %}faults AS (
+{% macro duckdb_stages_85() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1723,7 +1725,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_85() %}risks AS (
+{% macro duckdb_stages_86() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1734,7 +1736,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_86() %}structure_notes AS (
+{% macro duckdb_stages_87() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1742,7 +1744,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_87() %}level_2_sums AS (
+{% macro duckdb_stages_88() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1764,7 +1766,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_88() %}level_2_families AS (
+{% macro duckdb_stages_89() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -1775,7 +1777,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_89() %}level_2_estimates AS (
+{% macro duckdb_stages_90() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1820,7 +1822,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_90() %}level_2_parent_sums AS (
+{% macro duckdb_stages_91() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1830,7 +1832,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_91() %}with_whole AS (
+{% macro duckdb_stages_92() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1841,7 +1843,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_92() %}level_2_parents AS (
+{% macro duckdb_stages_93() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1865,7 +1867,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_93() %}with_family_mean_2 AS (
+{% macro duckdb_stages_94() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1876,7 +1878,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_94() %}with_raw_squares AS (
+{% macro duckdb_stages_95() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1887,7 +1889,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_95() %}with_family_squares AS (
+{% macro duckdb_stages_96() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1898,7 +1900,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_96() %}level_1_families AS (
+{% macro duckdb_stages_97() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1969,7 +1971,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_97() %}with_level_1_premium AS (
+{% macro duckdb_stages_98() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1978,7 +1980,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_98() %}parent_premiums AS (
+{% macro duckdb_stages_99() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -2009,7 +2011,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_99() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_100() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2038,7 +2040,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_100() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_101() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2047,7 +2049,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_101() %}plain_sums AS (
+{% macro duckdb_stages_102() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2067,7 +2069,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_102() %}second_try AS (
+{% macro duckdb_stages_103() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2096,7 +2098,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_103() %}faults AS (
+{% macro duckdb_stages_104() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2132,7 +2134,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_104() %}risks AS (
+{% macro duckdb_stages_105() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2143,7 +2145,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_105() %}level_3_sums AS (
+{% macro duckdb_stages_106() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2165,7 +2167,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_106() %}level_3_families AS (
+{% macro duckdb_stages_107() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -2176,7 +2178,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_107() %}level_3_estimates AS (
+{% macro duckdb_stages_108() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2221,7 +2223,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_108() %}level_3_parent_sums AS (
+{% macro duckdb_stages_109() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2231,7 +2233,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_109() %}with_whole AS (
+{% macro duckdb_stages_110() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -2242,7 +2244,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_110() %}level_3_parents AS (
+{% macro duckdb_stages_111() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2267,7 +2269,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_111() %}with_family_mean_2 AS (
+{% macro duckdb_stages_112() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2278,7 +2280,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_112() %}with_raw_squares AS (
+{% macro duckdb_stages_113() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2289,7 +2291,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_113() %}level_2_families AS (
+{% macro duckdb_stages_114() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2330,7 +2332,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_114() %}with_passed AS (
+{% macro duckdb_stages_115() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2338,7 +2340,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_115() %}with_total AS (
+{% macro duckdb_stages_116() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2472,7 +2474,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_116() %}with_level_2_premium AS (
+{% macro duckdb_stages_117() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -2481,7 +2483,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_117() %}parent_premiums AS (
+{% macro duckdb_stages_118() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -2517,7 +2519,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_118() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_119() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2548,7 +2550,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_119() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_120() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2557,7 +2559,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_120() %}plain_sums AS (
+{% macro duckdb_stages_121() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2577,7 +2579,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_121() %}second_try AS (
+{% macro duckdb_stages_122() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2606,7 +2608,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_122() %}faults AS (
+{% macro duckdb_stages_123() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2643,7 +2645,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_123() %}risks AS (
+{% macro duckdb_stages_124() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2654,7 +2656,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_124() %}level_4_sums AS (
+{% macro duckdb_stages_125() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2676,7 +2678,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_125() %}level_4_families AS (
+{% macro duckdb_stages_126() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -2687,7 +2689,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_126() %}level_4_estimates AS (
+{% macro duckdb_stages_127() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2733,7 +2735,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_127() %}level_4_parent_sums AS (
+{% macro duckdb_stages_128() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2743,7 +2745,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_128() %}with_whole AS (
+{% macro duckdb_stages_129() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2754,7 +2756,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_129() %}level_4_parents AS (
+{% macro duckdb_stages_130() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2780,7 +2782,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_130() %}with_family_mean_2 AS (
+{% macro duckdb_stages_131() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2791,7 +2793,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_131() %}with_raw_squares AS (
+{% macro duckdb_stages_132() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2802,7 +2804,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_132() %}level_3_families AS (
+{% macro duckdb_stages_133() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2843,7 +2845,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_133() %}with_passed AS (
+{% macro duckdb_stages_134() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2851,7 +2853,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_134() %}with_total AS (
+{% macro duckdb_stages_135() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -3101,7 +3103,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_135() %}with_level_3_premium AS (
+{% macro duckdb_stages_136() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3148,7 +3150,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_136() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_137() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3176,7 +3178,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_137() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_138() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3186,7 +3188,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_138() %}plain_sums AS (
+{% macro duckdb_stages_139() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3207,7 +3209,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_139() %}second_try AS (
+{% macro duckdb_stages_140() %}second_try AS (
   SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
@@ -3220,7 +3222,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_140() %}suspect_rows AS (
+{% macro duckdb_stages_141() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -3231,7 +3233,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_141() %}fault_messages AS (
+{% macro duckdb_stages_142() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3258,13 +3260,13 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_142() %}with_raw_within_squares AS (
+{% macro duckdb_stages_143() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_143() %}risks AS (
+{% macro duckdb_stages_144() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -3278,7 +3280,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_144() %}with_collective AS (
+{% macro duckdb_stages_145() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3323,7 +3325,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_145() %}plain_sums AS (
+{% macro duckdb_stages_146() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3344,7 +3346,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_146() %}second_try AS (
+{% macro duckdb_stages_147() %}second_try AS (
   SELECT
     segment, risk,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -3363,7 +3365,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_147() %}risks AS (
+{% macro duckdb_stages_148() %}risks AS (
   SELECT
     *,
     CASE
@@ -3399,7 +3401,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_148() %}structure_notes AS (
+{% macro duckdb_stages_149() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3426,7 +3428,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_149() %}credibility_sums AS (
+{% macro duckdb_stages_150() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3436,7 +3438,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_150() %}structure AS (
+{% macro duckdb_stages_151() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3481,7 +3483,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_151() %}premiums AS (
+{% macro duckdb_stages_152() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3491,7 +3493,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_152() %}next_weights AS (
+{% macro duckdb_stages_153() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
@@ -3544,7 +3546,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_153() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_154() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3604,13 +3606,14 @@ risk_sums AS (
     COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
     COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
     MIN(ratios_1) AS lowest_1,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_154() %}fault_messages AS (
+{% macro duckdb_stages_155() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3641,20 +3644,22 @@ with_periods AS (
     *,
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
-    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
   SELECT
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
-    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
-    individual_1,
+    individual_1, shared_degrees_1_0, within_products_1_0,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3683,6 +3688,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -3695,14 +3702,14 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -3719,7 +3726,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_1_1 < 2 THEN 'fewer than two risks have ''ratio2'''
       WHEN risks_1_1 = 0 THEN 'no risk has ''ratio2'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -3765,7 +3772,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_155() %}with_kept_root_0_0 AS (
+{% macro duckdb_stages_156() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -3773,7 +3780,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_156() %}with_kept_root_1_raw_0 AS (
+{% macro duckdb_stages_157() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3782,7 +3789,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_157() %}with_kept_root_pivot_1 AS (
+{% macro duckdb_stages_158() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -3799,7 +3806,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_158() %}with_kept_1_0 AS (
+{% macro duckdb_stages_159() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3815,18 +3822,17 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
-    between_1_0, between_1_1,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
-    pair_1_1_mean_0,
+    pair_1_1_mean_0, deepest_0, deepest_1,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1
   FROM risks
@@ -3850,7 +3856,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_159() %}with_reading_root_0_0 AS (
+{% macro duckdb_stages_160() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -3858,7 +3864,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_160() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_161() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3868,7 +3874,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_161() %}with_reading_root_pivot_1 AS (
+{% macro duckdb_stages_162() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3882,11 +3888,11 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_162() %}evidence AS (
+{% macro duckdb_stages_163() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
-    unit_reading_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, deepest_0, deepest_1,
+    unit_design_0_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3908,7 +3914,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_163() %}with_estimate_error_root_0_0 AS (
+{% macro duckdb_stages_164() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -3916,7 +3922,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_164() %}with_estimate_error_root_1_0 AS (
+{% macro duckdb_stages_165() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3925,7 +3931,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_165() %}with_estimate_error_root_pivot_1 AS (
+{% macro duckdb_stages_166() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3939,7 +3945,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_166() %}with_estimate_error_half_0_1 AS (
+{% macro duckdb_stages_167() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3967,7 +3973,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_167() %}with_residual_0 AS (
+{% macro duckdb_stages_168() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -4021,12 +4027,10 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
-    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
-    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4055,7 +4059,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_168() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_169() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4129,13 +4133,16 @@ risk_sums AS (
     COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
     COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
     MIN(ratios_2) AS lowest_2,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
+    COVAR_POP(weights_0 * ratios_0, ratios_2) AS shared_cov_2_0,
+    COVAR_POP(weights_1 * ratios_1, ratios_2) AS shared_cov_2_1,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_169() %}fault_messages AS (
+{% macro duckdb_stages_170() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4171,7 +4178,10 @@ with_periods AS (
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
     individual_1_total / NULLIF(weight_1, 0) AS individual_1,
-    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_1
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
@@ -4179,13 +4189,17 @@ with_raw_within_squares_0 AS (
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
-    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_0 - individual_0 * individual_2_cov_weight) END AS within_products_2_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_1 - individual_1 * individual_2_cov_weight) END AS within_products_2_1
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
-    periods, individual_0, individual_1, individual_2,
+    periods, individual_0, individual_1, individual_2, shared_degrees_1_0, shared_degrees_2_0,
+    shared_degrees_2_1, within_products_1_0, within_products_2_0, within_products_2_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -4218,6 +4232,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -4233,12 +4249,16 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COALESCE(SUM(within_products_2_0), 0) AS pooled_products_2_0,
+    COALESCE(SUM(shared_degrees_2_0), 0) AS pooled_degrees_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COALESCE(SUM(within_products_2_1), 0) AS pooled_products_2_1,
+    COALESCE(SUM(shared_degrees_2_1), 0) AS pooled_degrees_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
@@ -4251,18 +4271,18 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
-    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -4285,7 +4305,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_2_2 < 2 THEN 'fewer than two risks have ''ratio3'''
       WHEN risks_2_2 = 0 THEN 'no risk has ''ratio3'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -4356,7 +4376,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_170() %}with_kept_root_1_raw_0 AS (
+{% macro duckdb_stages_171() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4366,7 +4386,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_171() %}with_kept_root_2_raw_1 AS (
+{% macro duckdb_stages_172() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4409,19 +4429,18 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
-    between_2_2,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_2_0 AS DOUBLE)) > 3 THEN 'From period to period ''ratio1'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) * SQRT(CAST(pooled_degrees_2_1 AS DOUBLE)) > 3 THEN 'From period to period ''ratio2'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
-    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1,
+    deepest_2,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1,
     SQRT(weight_2) AS weight_root_2
@@ -4452,7 +4471,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_172() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_173() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4463,7 +4482,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_173() %}with_reading_root_2_1 AS (
+{% macro duckdb_stages_174() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -4491,8 +4510,8 @@ evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
-    unit_design_0_1, unit_design_1_1, unit_reading_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1, deepest_2,
+    unit_design_0_0, unit_reading_0, unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4528,7 +4547,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_174() %}with_estimate_error_root_1_0 AS (
+{% macro duckdb_stages_175() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4538,7 +4557,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_175() %}with_estimate_error_root_2_1 AS (
+{% macro duckdb_stages_176() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4674,14 +4693,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
-    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
-    mse_2,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, between_0_0,
+    between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2, collective_0,
+    collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1, mse_2,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4720,7 +4736,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_176() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_177() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4755,7 +4771,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_177() %}with_risk_mean_0 AS (
+{% macro duckdb_stages_178() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4805,7 +4821,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_178() %}own_fits AS (
+{% macro duckdb_stages_179() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4814,7 +4830,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_179() %}portfolio_sums AS (
+{% macro duckdb_stages_180() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4902,7 +4918,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_180() %}lines AS (
+{% macro duckdb_stages_181() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -4910,7 +4926,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_181() %}with_within_variance AS (
+{% macro duckdb_stages_182() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4918,7 +4934,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_182() %}variances AS (
+{% macro duckdb_stages_183() %}variances AS (
   SELECT
     *,
     CASE
@@ -4937,7 +4953,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_183() %}with_inverse_half_0_0 AS (
+{% macro duckdb_stages_184() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4954,7 +4970,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_184() %}precisions AS (
+{% macro duckdb_stages_185() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5039,7 +5055,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_185() %}with_reading_variance_0_0 AS (
+{% macro duckdb_stages_186() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5049,7 +5065,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_186() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_187() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5060,7 +5076,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_187() %}evidence AS (
+{% macro duckdb_stages_188() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5070,7 +5086,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_188() %}precision_sums AS (
+{% macro duckdb_stages_189() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5083,7 +5099,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_189() %}structure AS (
+{% macro duckdb_stages_190() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5137,7 +5153,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_190() %}with_reading_root_1_0_2 AS (
+{% macro duckdb_stages_191() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5148,7 +5164,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_191() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_192() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5158,7 +5174,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_192() %}with_reading_root_1_1_2 AS (
+{% macro duckdb_stages_193() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -5174,7 +5190,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_193() %}with_residual_1 AS (
+{% macro duckdb_stages_194() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5183,7 +5199,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_194() %}with_pull_0 AS (
+{% macro duckdb_stages_195() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5194,7 +5210,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_195() %}with_premium_error AS (
+{% macro duckdb_stages_196() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5205,7 +5221,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_196() %}with_line_1 AS (
+{% macro duckdb_stages_197() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5215,7 +5231,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_197() %}premiums AS (
+{% macro duckdb_stages_198() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5244,7 +5260,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_198() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_199() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5279,7 +5295,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_199() %}own_fits AS (
+{% macro duckdb_stages_200() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5288,7 +5304,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_200() %}lines AS (
+{% macro duckdb_stages_201() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -5296,7 +5312,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_201() %}variances AS (
+{% macro duckdb_stages_202() %}variances AS (
   SELECT
     *,
     CASE
@@ -5310,7 +5326,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_202() %}structure_notes AS (
+{% macro duckdb_stages_203() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5318,7 +5334,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_203() %}precisions AS (
+{% macro duckdb_stages_204() %}precisions AS (
   SELECT
     segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5357,7 +5373,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_204() %}level_1_estimates AS (
+{% macro duckdb_stages_205() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5404,7 +5420,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_205() %}level_variances AS (
+{% macro duckdb_stages_206() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5545,7 +5561,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_206() %}parent_sums AS (
+{% macro duckdb_stages_207() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5573,7 +5589,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_207() %}with_root_error_root_1_0 AS (
+{% macro duckdb_stages_208() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5622,7 +5638,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_208() %}next_period AS (
+{% macro duckdb_stages_209() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5670,7 +5686,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_209() %}with_premium_error AS (
+{% macro duckdb_stages_210() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5681,7 +5697,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_210() %}premiums AS (
+{% macro duckdb_stages_211() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5711,7 +5727,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_211() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_212() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5746,7 +5762,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_212() %}own_fits AS (
+{% macro duckdb_stages_213() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5755,7 +5771,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_213() %}lines AS (
+{% macro duckdb_stages_214() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, root_0_1, own_0, own_1
@@ -5763,7 +5779,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_214() %}structure_notes AS (
+{% macro duckdb_stages_215() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5771,7 +5787,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_215() %}precisions AS (
+{% macro duckdb_stages_216() %}precisions AS (
   SELECT
     segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5779,7 +5795,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_216() %}within_sums AS (
+{% macro duckdb_stages_217() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5787,7 +5803,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_217() %}coefficients AS (
+{% macro duckdb_stages_218() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5816,7 +5832,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_218() %}level_2_estimates AS (
+{% macro duckdb_stages_219() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5855,7 +5871,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_219() %}with_whole AS (
+{% macro duckdb_stages_220() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5866,7 +5882,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_220() %}with_family_mean_2 AS (
+{% macro duckdb_stages_221() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5880,7 +5896,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_221() %}level_1_families AS (
+{% macro duckdb_stages_222() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -6159,7 +6175,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_222() %}parent_sums AS (
+{% macro duckdb_stages_223() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6181,7 +6197,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_223() %}parents AS (
+{% macro duckdb_stages_224() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6189,7 +6205,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_224() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_225() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6198,7 +6214,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_225() %}with_level_1_root_1_0 AS (
+{% macro duckdb_stages_226() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6267,7 +6283,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_226() %}level_1_parents_3 AS (
+{% macro duckdb_stages_227() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6296,7 +6312,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_227() %}with_root_error_root_0_0 AS (
+{% macro duckdb_stages_228() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -6304,7 +6320,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_228() %}with_level_1_residual_0 AS (
+{% macro duckdb_stages_229() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6352,7 +6368,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_229() %}next_period AS (
+{% macro duckdb_stages_230() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6402,7 +6418,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_230() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_231() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6412,7 +6428,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_231() %}with_residual_1 AS (
+{% macro duckdb_stages_232() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6421,7 +6437,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_232() %}with_premium_error AS (
+{% macro duckdb_stages_233() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6432,7 +6448,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_233() %}premiums AS (
+{% macro duckdb_stages_234() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6467,7 +6483,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_234() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_235() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6502,7 +6518,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_235() %}own_fits AS (
+{% macro duckdb_stages_236() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6511,7 +6527,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_236() %}lines AS (
+{% macro duckdb_stages_237() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -6519,7 +6535,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_237() %}precisions AS (
+{% macro duckdb_stages_238() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6527,7 +6543,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_238() %}coefficients AS (
+{% macro duckdb_stages_239() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6556,7 +6572,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_239() %}level_3_estimates AS (
+{% macro duckdb_stages_240() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6595,7 +6611,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_240() %}with_whole AS (
+{% macro duckdb_stages_241() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6606,7 +6622,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_241() %}with_family_mean_2 AS (
+{% macro duckdb_stages_242() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6620,7 +6636,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_242() %}level_2_families AS (
+{% macro duckdb_stages_243() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6654,7 +6670,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_243() %}with_total AS (
+{% macro duckdb_stages_244() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -7091,7 +7107,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_244() %}parent_sums AS (
+{% macro duckdb_stages_245() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7113,7 +7129,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_245() %}with_level_2_root_0_0 AS (
+{% macro duckdb_stages_246() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7122,7 +7138,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_246() %}with_level_2_root_1_0 AS (
+{% macro duckdb_stages_247() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7191,7 +7207,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_247() %}level_2_parents_3 AS (
+{% macro duckdb_stages_248() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7221,7 +7237,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_248() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_249() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7230,7 +7246,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_249() %}level_1_parents_3 AS (
+{% macro duckdb_stages_250() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7261,7 +7277,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_250() %}with_level_2_residual_0 AS (
+{% macro duckdb_stages_251() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7309,7 +7325,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_251() %}next_period AS (
+{% macro duckdb_stages_252() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -7361,7 +7377,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_252() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_253() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7371,7 +7387,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_253() %}with_residual_1 AS (
+{% macro duckdb_stages_254() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7380,7 +7396,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_254() %}with_premium_error AS (
+{% macro duckdb_stages_255() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7391,7 +7407,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_255() %}premiums AS (
+{% macro duckdb_stages_256() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7430,7 +7446,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_256() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_257() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -7465,7 +7481,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_257() %}own_fits AS (
+{% macro duckdb_stages_258() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7474,7 +7490,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_258() %}lines AS (
+{% macro duckdb_stages_259() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -7482,7 +7498,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_259() %}precisions AS (
+{% macro duckdb_stages_260() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7490,7 +7506,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_260() %}coefficients AS (
+{% macro duckdb_stages_261() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7519,7 +7535,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_261() %}level_4_estimates AS (
+{% macro duckdb_stages_262() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7558,7 +7574,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_262() %}with_whole AS (
+{% macro duckdb_stages_263() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7569,7 +7585,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_263() %}with_family_mean_2 AS (
+{% macro duckdb_stages_264() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7583,7 +7599,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_264() %}level_3_families AS (
+{% macro duckdb_stages_265() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -7617,7 +7633,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_265() %}with_total AS (
+{% macro duckdb_stages_266() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8276,7 +8292,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_266() %}parent_sums AS (
+{% macro duckdb_stages_267() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8299,7 +8315,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_267() %}with_level_3_root_0_0 AS (
+{% macro duckdb_stages_268() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -8410,7 +8426,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_268() %}level_2_parents_3 AS (
+{% macro duckdb_stages_269() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8442,7 +8458,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_269() %}level_1_parents_3 AS (
+{% macro duckdb_stages_270() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8475,7 +8491,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_270() %}with_level_3_residual_0 AS (
+{% macro duckdb_stages_271() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8575,7 +8591,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_271() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_272() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8585,7 +8601,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_272() %}with_residual_1 AS (
+{% macro duckdb_stages_273() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8594,7 +8610,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_273() %}with_premium_error AS (
+{% macro duckdb_stages_274() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8605,7 +8621,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_274() %}premiums AS (
+{% macro duckdb_stages_275() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8649,7 +8665,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_275() %}checked_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_276() %}checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -8666,7 +8682,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_276() %}risk_sums AS (
+{% macro duckdb_stages_277() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8682,7 +8698,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_277() %}fault_messages AS (
+{% macro duckdb_stages_278() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8708,7 +8724,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_278() %}risks AS (
+{% macro duckdb_stages_279() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8854,7 +8870,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_279() %}with_within_variance AS (
+{% macro duckdb_stages_280() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8862,7 +8878,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_280() %}structure_notes AS (
+{% macro duckdb_stages_281() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -8887,7 +8903,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_281() %}structure AS (
+{% macro duckdb_stages_282() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8906,7 +8922,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_282() %}robust_premiums AS (
+{% macro duckdb_stages_283() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8927,7 +8943,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_283() %}top_ratios AS (
+{% macro duckdb_stages_284() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8969,7 +8985,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_284() %}risks AS (
+{% macro duckdb_stages_285() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -9174,7 +9190,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_285() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_286() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9199,7 +9215,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_286() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_287() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9207,7 +9223,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_287() %}cells AS (
+{% macro duckdb_stages_288() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9217,7 +9233,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_288() %}origin_sums AS (
+{% macro duckdb_stages_289() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9227,7 +9243,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_289() %}suspect_rows AS (
+{% macro duckdb_stages_290() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9247,7 +9263,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_290() %}fault_messages AS (
+{% macro duckdb_stages_291() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9272,7 +9288,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_291() %}origins AS (
+{% macro duckdb_stages_292() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -9280,7 +9296,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_292() %}counted_cells AS (
+{% macro duckdb_stages_293() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9510,7 +9526,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_293() %}clock AS (
+{% macro duckdb_stages_294() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9529,7 +9545,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_294() %}with_whole_2 AS (
+{% macro duckdb_stages_295() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9539,7 +9555,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_295() %}placed_cells AS (
+{% macro duckdb_stages_296() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -9548,7 +9564,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_296() %}placed_origins AS (
+{% macro duckdb_stages_297() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -9558,7 +9574,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_297() %}lags AS (
+{% macro duckdb_stages_298() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9571,7 +9587,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_298() %}with_last_end AS (
+{% macro duckdb_stages_299() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -9585,7 +9601,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_299() %}with_natural_end AS (
+{% macro duckdb_stages_300() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9600,7 +9616,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_300() %}spans AS (
+{% macro duckdb_stages_301() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9608,7 +9624,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_301() %}with_lag_before AS (
+{% macro duckdb_stages_302() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9624,7 +9640,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_302() %}with_stride AS (
+{% macro duckdb_stages_303() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9655,7 +9671,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_303() %}with_narrows AS (
+{% macro duckdb_stages_304() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
@@ -9694,7 +9710,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_304() %}with_end_month AS (
+{% macro duckdb_stages_305() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9710,7 +9726,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_305() %}with_to_date AS (
+{% macro duckdb_stages_306() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9725,7 +9741,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_306() %}triangle AS (
+{% macro duckdb_stages_307() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9735,7 +9751,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}movements AS (
+{% macro duckdb_stages_308() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9747,6 +9763,8 @@ grid AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -9757,12 +9775,12 @@ segments AS (
   SELECT
     segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
     absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}judged_cells AS (
+{% macro duckdb_stages_309() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9774,7 +9792,7 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
@@ -9850,7 +9868,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_309() %}origin_totals AS (
+{% macro duckdb_stages_310() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9874,7 +9892,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}with_note AS (
+{% macro duckdb_stages_311() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9883,7 +9901,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_311() %}origin_patterns AS (
+{% macro duckdb_stages_312() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9891,11 +9909,12 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_312() %}chain_ladder AS (
+{% macro duckdb_stages_313() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
-    latest / NULLIF(developed, 0) AS scale
+    latest / NULLIF(developed, 0) AS scale,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
   FROM origin_patterns
 ),
 with_reserve AS (
@@ -9911,12 +9930,12 @@ reserves AS (
   SELECT
     segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_313() %}checks AS (
+{% macro duckdb_stages_314() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9930,7 +9949,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_314() %}origin_sums AS (
+{% macro duckdb_stages_315() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9941,7 +9960,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_315() %}origins AS (
+{% macro duckdb_stages_316() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9949,7 +9968,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}with_natural_end AS (
+{% macro duckdb_stages_317() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9957,7 +9976,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}spans AS (
+{% macro duckdb_stages_318() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9972,9 +9991,22 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_318() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     CASE
@@ -10011,7 +10043,7 @@ with_narrows AS (
 lag_order AS (
   SELECT
     *,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 frame AS (
@@ -10488,6 +10520,15 @@ portfolio_sums AS (
       WHEN total_periods - risk_count - (used_lags - 1) > 0 THEN residual_squares / NULLIF(total_periods - risk_count - (used_lags - 1), 0)
     END AS within_variance
   FROM portfolio
+),
+with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+      ELSE POWER(weighted_mean - CAST(1.0 AS DOUBLE), 2) - within_variance / NULLIF(total_weight, 0)
+    END AS raw_between_variance
+  FROM with_within_variance
 ),
 {% endmacro %}
 
@@ -11009,15 +11050,22 @@ hurlimann AS (
     END AS scale
   FROM with_z
 ),
-shares AS (
+with_developed AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
+shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
 insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
+    awaits_losses,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
@@ -11027,7 +11075,7 @@ insured_origins AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -11355,6 +11403,8 @@ paired_cells AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -11365,7 +11415,7 @@ segments AS (
   SELECT
     segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
     drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
@@ -11391,7 +11441,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11428,7 +11478,8 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11575,11 +11626,11 @@ pattern AS (
 {% endmacro %}
 
 {% macro duckdb_stages_404() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT triangle.*, later_links, tail_factor, link_note
+  SELECT triangle.*, later_links, tail_factor, link_note, pool_size
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
@@ -11615,6 +11666,7 @@ with_projected_start AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11622,14 +11674,14 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_407() %}with_has_cells AS (
+{% macro duckdb_stages_407() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11637,27 +11689,36 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_408() %}developed_shares AS (
+{% macro duckdb_stages_408() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
+  FROM with_whole_3
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_409() %}mixed_reserves AS (
+{% macro duckdb_stages_409() %}developed_shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
+{% endmacro %}
+
+{% macro duckdb_stages_410() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
+    awaits_losses,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     CAST(1.0 AS DOUBLE) AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_410() %}with_reserve AS (
+{% macro duckdb_stages_411() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11668,16 +11729,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_411() %}reserves AS (
+{% macro duckdb_stages_412() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_412() %}checks AS (
+{% macro duckdb_stages_413() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11692,7 +11753,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_413() %}origin_sums AS (
+{% macro duckdb_stages_414() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11703,7 +11764,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_414() %}origins AS (
+{% macro duckdb_stages_415() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11711,7 +11772,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_415() %}placed_origins AS (
+{% macro duckdb_stages_416() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11721,7 +11782,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_416() %}spans AS (
+{% macro duckdb_stages_417() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11736,9 +11797,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_417() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment, peer) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11777,7 +11850,7 @@ lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
     lag_before, stride,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11911,6 +11984,7 @@ movements AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11918,14 +11992,14 @@ movements AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_425() %}with_has_cells AS (
+{% macro duckdb_stages_425() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12056,6 +12130,7 @@ checked_rows AS NOT MATERIALIZED (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12063,20 +12138,22 @@ checked_rows AS NOT MATERIALIZED (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_434() %}developed_shares AS (
+{% macro duckdb_stages_434() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
-  FROM with_has_cells
+  FROM with_whole_3
 ),
-with_whole_3 AS (
+{% endmacro %}
+
+{% macro duckdb_stages_435() %}with_rising AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
@@ -12087,7 +12164,7 @@ with_near_losses AS (
     *,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) AS near_losses,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) AS near_volume
-  FROM with_whole_3
+  FROM with_rising
 ),
 with_loss_ratio AS (
   SELECT
@@ -12103,35 +12180,35 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_435() %}benktander AS (
+{% macro duckdb_stages_436() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, pool_size, link_note,
+    note, has_cells, developed, awaits_losses, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
-    loss_ratio,
+    awaits_losses, loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     developed AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_436() %}reserves AS (
+{% macro duckdb_stages_437() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_437() %}checks AS (
+{% macro duckdb_stages_438() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12148,7 +12225,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_438() %}origin_sums AS (
+{% macro duckdb_stages_439() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12161,7 +12238,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_439() %}origins AS (
+{% macro duckdb_stages_440() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12169,7 +12246,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_440() %}placed_origins AS (
+{% macro duckdb_stages_441() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12179,7 +12256,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_441() %}triangle AS (
+{% macro duckdb_stages_442() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12189,7 +12266,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_442() %}origin_totals AS (
+{% macro duckdb_stages_443() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12203,6 +12280,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12210,14 +12288,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_443() %}checks AS (
+{% macro duckdb_stages_444() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12233,7 +12311,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_444() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_445() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12262,7 +12340,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_445() %}cells AS (
+{% macro duckdb_stages_446() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12275,7 +12353,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_446() %}fault_messages AS (
+{% macro duckdb_stages_447() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12302,7 +12380,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_447() %}placed_cells AS (
+{% macro duckdb_stages_448() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12311,7 +12389,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_448() %}amounts AS (
+{% macro duckdb_stages_449() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12332,18 +12410,13 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_449() %}triangle AS (
+{% macro duckdb_stages_450() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    *,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_450() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12354,9 +12427,10 @@ paired_cells AS (
 
 {% macro duckdb_stages_451() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
@@ -12368,7 +12442,45 @@ paired_cells AS (
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+{% endmacro %}
+
+{% macro duckdb_stages_453() %}movements AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, compared_cells, odd_cells, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is mostly well below the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
+),
+{% endmacro %}
+
+{% macro duckdb_stages_454() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12393,7 +12505,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12447,9 +12559,7 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_453() %}with_paid_peers AS (
+with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12460,12 +12570,11 @@ step_moments AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_454() %}with_paid_mean AS (
+with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12609,12 +12718,12 @@ with_paid_ratio AS (
 {% endmacro %}
 
 {% macro duckdb_stages_455() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio, open_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12627,9 +12736,7 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_456() %}with_growth_log AS (
+with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12650,12 +12757,13 @@ with_projected_start AS (
     *,
     CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
+    END AS case_payment,
+    MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END AS open_at_end
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_457() %}origin_totals AS (
+{% macro duckdb_stages_456() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12669,6 +12777,8 @@ with_projected_start AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12676,30 +12786,38 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_458() %}with_by_case AS (
+{% macro duckdb_stages_457() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
-    developed, by_links,
+    developed, by_links, awaits_losses,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM developed_shares
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
@@ -12708,11 +12826,27 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
+{% macro duckdb_stages_458() %}mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS DOUBLE) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS TEXT)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS DOUBLE) AND ABS(triangle_open) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(triangle_open AS REAL) AS TEXT)
+          ELSE CAST(triangle_open AS TEXT)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+),
+{% endmacro %}
+
 {% macro duckdb_stages_459() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -12723,8 +12857,8 @@ mixed_reserves AS (
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12763,15 +12897,11 @@ paired_cells AS (
 
 {% macro duckdb_stages_463() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    *,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_464() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12780,13 +12910,69 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_465() %}case_reserves AS (
+{% macro duckdb_stages_464() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
-    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro duckdb_stages_465() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count,
+    COALESCE(SUM(compared_cells), 0) AS compared_cells,
+    COALESCE(SUM(odd_cells), 0) AS odd_cells,
+    COALESCE(SUM(latest_paid), 0) AS latest_paid,
+    COALESCE(SUM(latest_open), 0) AS latest_open,
+    COALESCE(SUM(latest_under_half), 0) AS latest_under_half,
+    COALESCE(SUM(open_cells), 0) AS open_cells,
+    COALESCE(SUM(paying_cells), 0) AS paying_cells
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' looks like running totals, unlike the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
 ),
 {% endmacro %}
 
@@ -12805,6 +12991,8 @@ paired_cells AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12812,7 +13000,7 @@ paired_cells AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -12893,66 +13081,18 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_470() %}triangle AS (
+{% macro duckdb_stages_470() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
     known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro duckdb_stages_471() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    to_date, to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_472() %}with_paid_peers AS (
-  SELECT
-    *,
-    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
-    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
-    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
-    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
-    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
-  FROM step_moments
-),
-{% endmacro %}
-
-{% macro duckdb_stages_473() %}step_variances AS (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM pattern
-),
-with_growth_own_log AS (
-  SELECT
-    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-{% endmacro %}
-
-{% macro duckdb_stages_474() %}origin_totals AS (
+{% macro duckdb_stages_471() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12967,6 +13107,7 @@ with_growth_own_log AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -12975,17 +13116,18 @@ with_growth_own_log AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_475() %}benktander AS (
+{% macro duckdb_stages_472() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    case_payments, left_open, pool_size, link_note, note, has_cells, developed, awaits_losses, loss_ratio,
+    prior_ultimate,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12993,13 +13135,14 @@ with_by_case AS (
   SELECT
     *,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
-    CAST(1.0 AS DOUBLE) AS scale
+    CAST(1.0 AS DOUBLE) AS scale,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM benktander
 ),
 with_case_share AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, by_links, by_case, scale,
+    has_cells, developed, awaits_losses, loss_ratio, prior_ultimate, by_links, by_case, scale, triangle_open,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -13007,16 +13150,23 @@ with_case_share AS (
       END,
       CAST(0.75 AS DOUBLE)
     ) AS case_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
@@ -13025,16 +13175,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_476() %}reserves AS (
+{% macro duckdb_stages_473() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_477() %}checks AS (
+{% macro duckdb_stages_474() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13042,8 +13192,8 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -13052,28 +13202,18 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_478() %}triangle AS (
+{% macro duckdb_stages_475() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
-    to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro duckdb_stages_479() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    lag_after, known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_480() %}origin_totals AS (
+{% macro duckdb_stages_476() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13089,6 +13229,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13097,14 +13238,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_481() %}checks AS (
+{% macro duckdb_stages_477() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13270,25 +13411,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_61()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_61() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_62() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79() ~ credframe.duckdb_stages_80()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_80() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_98()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_81() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_99()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_99() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_107() ~ credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_117()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_100() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_107() ~ credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_118()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_118() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_123() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_124() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_131() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_135()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_119() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_123() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_124() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_131() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_136()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13296,75 +13437,75 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.duckdb_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.duckdb_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_136() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_144()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_137() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_144() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_145()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
   {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_153()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_153() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_154() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_167()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_154() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_167() ~ credframe.duckdb_stages_168()), outputs, by is none) }}
 {% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2", {{ credframe.duckdb_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_168() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_169() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_175()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_169() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_175() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_176()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_176() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_189() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_197()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_189() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_167() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_198()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_61() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_198() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_210()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_62() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_79() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_210() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_211()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_80() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_211() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_230() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_233()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_81() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_230() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_233() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_234()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_99() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_108() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_255()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_100() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_107() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_256()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_118() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_131() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_274()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_119() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_123() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_275()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_275() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_282()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_283()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
   {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_284()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_285()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_324()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_324()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13372,12 +13513,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13385,12 +13526,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13399,13 +13540,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13413,12 +13554,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13427,13 +13568,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_374()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13441,12 +13582,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_325() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13454,12 +13595,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_426()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_383() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_426()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13467,12 +13608,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_438()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_443()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_427() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_444()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13480,12 +13621,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_444() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_460()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_445() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_460()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_444() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_467()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_445() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_467()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13493,11 +13634,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_474()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_481()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_468() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_441() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_477()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -1180,7 +1180,9 @@ portfolio AS (
     END AS raw_between_variance
   FROM with_within_variance
 ),
-with_between_variance AS (
+{% endmacro %}
+
+{% macro postgres_stages_59() %}with_between_variance AS (
   SELECT
     *,
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
@@ -1188,7 +1190,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_59() %}variances AS (
+{% macro postgres_stages_60() %}variances AS (
   SELECT
     *,
     CASE
@@ -1201,7 +1203,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_60() %}structure_notes AS (
+{% macro postgres_stages_61() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1278,7 +1280,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_61() %}WITH input_rows AS (
+{% macro postgres_stages_62() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1304,7 +1306,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_62() %}with_weight AS (
+{% macro postgres_stages_63() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1313,7 +1315,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_63() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_64() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -1321,7 +1323,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_64() %}risk_sums AS (
+{% macro postgres_stages_65() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1344,7 +1346,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_65() %}faults AS (
+{% macro postgres_stages_66() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1378,7 +1380,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_66() %}with_periods AS (
+{% macro postgres_stages_67() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1387,7 +1389,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_67() %}with_raw_within_squares AS (
+{% macro postgres_stages_68() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1395,7 +1397,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_68() %}risks AS (
+{% macro postgres_stages_69() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1407,7 +1409,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_69() %}portfolio_sums AS (
+{% macro postgres_stages_70() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1422,7 +1424,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_70() %}with_raw_between_squares AS (
+{% macro postgres_stages_71() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -1433,7 +1435,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_71() %}variances AS (
+{% macro postgres_stages_72() %}variances AS (
   SELECT
     *,
     CASE
@@ -1445,7 +1447,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_72() %}structure_notes AS (
+{% macro postgres_stages_73() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1473,7 +1475,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_73() %}with_raw_family_squares AS (
+{% macro postgres_stages_74() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1481,7 +1483,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_74() %}level_1_families AS (
+{% macro postgres_stages_75() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -1493,7 +1495,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_75() %}level_1_estimates AS (
+{% macro postgres_stages_76() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1555,7 +1557,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_76() %}level_1_parents AS (
+{% macro postgres_stages_77() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -1566,7 +1568,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_77() %}with_collective AS (
+{% macro postgres_stages_78() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1602,7 +1604,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_78() %}WITH input_rows AS (
+{% macro postgres_stages_79() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1630,7 +1632,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_79() %}with_weight AS (
+{% macro postgres_stages_80() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1639,7 +1641,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_80() %}risk_sums AS (
+{% macro postgres_stages_81() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1662,7 +1664,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_81() %}faults AS (
+{% macro postgres_stages_82() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1697,7 +1699,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_82() %}risks AS (
+{% macro postgres_stages_83() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1709,7 +1711,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_83() %}structure_notes AS (
+{% macro postgres_stages_84() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1717,7 +1719,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_84() %}level_2_sums AS (
+{% macro postgres_stages_85() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1739,7 +1741,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_85() %}level_2_families AS (
+{% macro postgres_stages_86() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -1751,7 +1753,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_86() %}level_2_estimates AS (
+{% macro postgres_stages_87() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1797,7 +1799,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_87() %}level_2_parent_sums AS (
+{% macro postgres_stages_88() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1807,7 +1809,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_88() %}with_whole AS (
+{% macro postgres_stages_89() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1818,7 +1820,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_89() %}level_2_parents AS (
+{% macro postgres_stages_90() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1843,7 +1845,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_90() %}with_family_mean_2 AS (
+{% macro postgres_stages_91() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1854,7 +1856,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_91() %}with_raw_squares AS (
+{% macro postgres_stages_92() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1865,7 +1867,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_92() %}with_family_squares AS (
+{% macro postgres_stages_93() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1877,7 +1879,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_93() %}level_1_families AS (
+{% macro postgres_stages_94() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1950,7 +1952,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_94() %}with_level_1_premium AS (
+{% macro postgres_stages_95() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1959,7 +1961,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_95() %}parent_premiums AS (
+{% macro postgres_stages_96() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1991,7 +1993,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_96() %}WITH input_rows AS (
+{% macro postgres_stages_97() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2021,7 +2023,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_97() %}with_weight AS (
+{% macro postgres_stages_98() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2030,7 +2032,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_98() %}risk_sums AS (
+{% macro postgres_stages_99() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2053,7 +2055,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_99() %}faults AS (
+{% macro postgres_stages_100() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2089,7 +2091,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_100() %}risks AS (
+{% macro postgres_stages_101() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2101,7 +2103,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_101() %}level_3_sums AS (
+{% macro postgres_stages_102() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2123,7 +2125,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_102() %}level_3_families AS (
+{% macro postgres_stages_103() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -2135,7 +2137,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_103() %}level_3_estimates AS (
+{% macro postgres_stages_104() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2181,7 +2183,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_104() %}level_3_parent_sums AS (
+{% macro postgres_stages_105() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2191,7 +2193,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_105() %}with_whole AS (
+{% macro postgres_stages_106() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -2202,7 +2204,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_106() %}level_3_parents AS (
+{% macro postgres_stages_107() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2228,7 +2230,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_107() %}with_family_mean_2 AS (
+{% macro postgres_stages_108() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2239,7 +2241,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_108() %}with_raw_squares AS (
+{% macro postgres_stages_109() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2250,7 +2252,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_109() %}level_2_families AS (
+{% macro postgres_stages_110() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2292,7 +2294,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_110() %}with_passed AS (
+{% macro postgres_stages_111() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2300,7 +2302,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_111() %}with_total AS (
+{% macro postgres_stages_112() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2487,7 +2489,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_112() %}WITH input_rows AS (
+{% macro postgres_stages_113() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2519,7 +2521,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_113() %}with_weight AS (
+{% macro postgres_stages_114() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2528,7 +2530,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_114() %}risk_sums AS (
+{% macro postgres_stages_115() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2551,7 +2553,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_115() %}faults AS (
+{% macro postgres_stages_116() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2588,7 +2590,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_116() %}risks AS (
+{% macro postgres_stages_117() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2600,7 +2602,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_117() %}level_4_sums AS (
+{% macro postgres_stages_118() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2622,7 +2624,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_118() %}level_4_families AS (
+{% macro postgres_stages_119() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -2634,7 +2636,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_119() %}level_4_estimates AS (
+{% macro postgres_stages_120() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2681,7 +2683,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_120() %}level_4_parent_sums AS (
+{% macro postgres_stages_121() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2691,7 +2693,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_121() %}with_whole AS (
+{% macro postgres_stages_122() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2702,7 +2704,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_122() %}level_4_parents AS (
+{% macro postgres_stages_123() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2729,7 +2731,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_123() %}with_family_mean_2 AS (
+{% macro postgres_stages_124() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2740,7 +2742,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_124() %}with_raw_squares AS (
+{% macro postgres_stages_125() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2751,7 +2753,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_125() %}level_3_families AS (
+{% macro postgres_stages_126() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2793,7 +2795,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_126() %}with_passed AS (
+{% macro postgres_stages_127() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2801,7 +2803,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_127() %}with_total AS (
+{% macro postgres_stages_128() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -3057,7 +3059,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_128() %}with_level_2_premium AS (
+{% macro postgres_stages_129() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -3113,7 +3115,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_129() %}WITH input_rows AS (
+{% macro postgres_stages_130() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3142,7 +3144,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_130() %}with_weight AS (
+{% macro postgres_stages_131() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3152,7 +3154,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_131() %}risk_sums AS (
+{% macro postgres_stages_132() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3165,7 +3167,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_132() %}fault_messages AS (
+{% macro postgres_stages_133() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3192,13 +3194,13 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_133() %}with_raw_within_squares AS (
+{% macro postgres_stages_134() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro postgres_stages_134() %}risks AS (
+{% macro postgres_stages_135() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
   OFFSET '0'
@@ -3213,7 +3215,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_135() %}with_collective AS (
+{% macro postgres_stages_136() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3259,7 +3261,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_136() %}risk_sums AS (
+{% macro postgres_stages_137() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3274,7 +3276,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_137() %}risks AS (
+{% macro postgres_stages_138() %}risks AS (
   SELECT
     *,
     CASE
@@ -3311,7 +3313,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_138() %}structure_notes AS (
+{% macro postgres_stages_139() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3338,7 +3340,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_139() %}credibility_sums AS (
+{% macro postgres_stages_140() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3348,7 +3350,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_140() %}structure AS (
+{% macro postgres_stages_141() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3394,7 +3396,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_141() %}premiums AS (
+{% macro postgres_stages_142() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3404,7 +3406,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_142() %}next_weights AS (
+{% macro postgres_stages_143() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
@@ -3460,7 +3462,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_143() %}WITH input_rows AS (
+{% macro postgres_stages_144() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3522,13 +3524,14 @@ risk_sums AS (
     COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
     COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
     MIN(ratios_1) AS lowest_1,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro postgres_stages_144() %}fault_messages AS (
+{% macro postgres_stages_145() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3559,20 +3562,22 @@ with_periods AS (
     *,
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
-    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
   SELECT
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
-    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
-    individual_1,
+    individual_1, shared_degrees_1_0, within_products_1_0,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares_0
       ELSE 0
@@ -3602,6 +3607,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -3614,14 +3621,14 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -3638,7 +3645,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_1_1 < 2 THEN 'fewer than two risks have ''ratio2'''
       WHEN risks_1_1 = 0 THEN 'no risk has ''ratio2'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -3685,7 +3692,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_145() %}with_kept_root_0_0 AS (
+{% macro postgres_stages_146() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_0_0
@@ -3693,7 +3700,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_146() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_147() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3702,7 +3709,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_147() %}with_kept_root_pivot_1 AS (
+{% macro postgres_stages_148() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -3720,7 +3727,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_148() %}with_kept_1_0 AS (
+{% macro postgres_stages_149() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3736,11 +3743,10 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
-    between_1_0, between_1_1,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE PRECISION) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE PRECISION)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
   OFFSET '0'
@@ -3748,7 +3754,7 @@ structure_notes AS (
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
-    pair_1_1_mean_0,
+    pair_1_1_mean_0, deepest_0, deepest_1,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1
   FROM risks
@@ -3772,7 +3778,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_149() %}with_reading_root_0_0 AS (
+{% macro postgres_stages_150() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
@@ -3781,7 +3787,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_150() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_151() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3791,7 +3797,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_151() %}with_reading_root_pivot_1 AS (
+{% macro postgres_stages_152() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3805,11 +3811,11 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_152() %}evidence AS (
+{% macro postgres_stages_153() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
-    unit_reading_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, deepest_0, deepest_1,
+    unit_design_0_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3832,7 +3838,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_153() %}with_estimate_error_root_0_0 AS (
+{% macro postgres_stages_154() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_0_0
@@ -3840,7 +3846,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_154() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_155() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3849,7 +3855,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_155() %}with_estimate_error_root_pivot_1 AS (
+{% macro postgres_stages_156() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3864,7 +3870,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_156() %}with_estimate_error_half_0_1 AS (
+{% macro postgres_stages_157() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3893,7 +3899,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_157() %}with_residual_0 AS (
+{% macro postgres_stages_158() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3948,12 +3954,10 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
-    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
-    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -3983,7 +3987,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_158() %}WITH input_rows AS (
+{% macro postgres_stages_159() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4059,13 +4063,16 @@ risk_sums AS (
     COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
     COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
     MIN(ratios_2) AS lowest_2,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
+    COVAR_POP(weights_0 * ratios_0, ratios_2) AS shared_cov_2_0,
+    COVAR_POP(weights_1 * ratios_1, ratios_2) AS shared_cov_2_1,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro postgres_stages_159() %}fault_messages AS (
+{% macro postgres_stages_160() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4101,7 +4108,10 @@ with_periods AS (
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
     individual_1_total / NULLIF(weight_1, 0) AS individual_1,
-    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_1
   FROM risk_sums
 ),
 with_raw_within_squares_0 AS (
@@ -4109,13 +4119,17 @@ with_raw_within_squares_0 AS (
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
-    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_0 - individual_0 * individual_2_cov_weight) END AS within_products_2_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_1 - individual_1 * individual_2_cov_weight) END AS within_products_2_1
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
-    periods, individual_0, individual_1, individual_2,
+    periods, individual_0, individual_1, individual_2, shared_degrees_1_0, shared_degrees_2_0,
+    shared_degrees_2_1, within_products_1_0, within_products_2_0, within_products_2_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares_0
       ELSE 0
@@ -4149,6 +4163,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -4164,12 +4180,16 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COALESCE(SUM(within_products_2_0), 0) AS pooled_products_2_0,
+    COALESCE(SUM(shared_degrees_2_0), 0) AS pooled_degrees_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COALESCE(SUM(within_products_2_1), 0) AS pooled_products_2_1,
+    COALESCE(SUM(shared_degrees_2_1), 0) AS pooled_degrees_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
@@ -4182,18 +4202,18 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
-    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -4216,7 +4236,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_2_2 < 2 THEN 'fewer than two risks have ''ratio3'''
       WHEN risks_2_2 = 0 THEN 'no risk has ''ratio3'''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -4288,7 +4308,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_160() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_161() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4298,7 +4318,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_161() %}with_kept_root_2_raw_1 AS (
+{% macro postgres_stages_162() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4342,19 +4362,18 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
-    between_2_2,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE PRECISION) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE PRECISION)) > 3 THEN 'From period to period ''ratio1'' and ''ratio2'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE PRECISION) AND ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_2_0 AS DOUBLE PRECISION)) > 3 THEN 'From period to period ''ratio1'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) > CAST(0.2 AS DOUBLE PRECISION) AND ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) * SQRT(CAST(pooled_degrees_2_1 AS DOUBLE PRECISION)) > 3 THEN 'From period to period ''ratio2'' and ''ratio3'' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS TEXT)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
-    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1,
+    deepest_2,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1,
     SQRT(weight_2) AS weight_root_2
@@ -4385,7 +4404,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_162() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_163() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4396,7 +4415,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_163() %}with_reading_root_2_1 AS (
+{% macro postgres_stages_164() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -4425,8 +4444,8 @@ evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
-    unit_design_0_1, unit_design_1_1, unit_reading_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1, deepest_2,
+    unit_design_0_0, unit_reading_0, unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4462,7 +4481,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_164() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_165() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4472,7 +4491,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_165() %}with_estimate_error_root_2_1 AS (
+{% macro postgres_stages_166() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4612,14 +4631,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
-    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
-    mse_2,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, between_0_0,
+    between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2, collective_0,
+    collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1, mse_2,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4659,7 +4675,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_166() %}observed_rows AS (
+{% macro postgres_stages_167() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -4667,7 +4683,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_167() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_168() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -4702,7 +4718,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_168() %}with_risk_mean_0 AS (
+{% macro postgres_stages_169() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4759,7 +4775,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_169() %}own_fits AS (
+{% macro postgres_stages_170() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4769,7 +4785,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_170() %}portfolio_sums AS (
+{% macro postgres_stages_171() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4859,7 +4875,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_171() %}lines AS (
+{% macro postgres_stages_172() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -4867,7 +4883,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_172() %}with_within_variance AS (
+{% macro postgres_stages_173() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4875,7 +4891,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_173() %}variances AS (
+{% macro postgres_stages_174() %}variances AS (
   SELECT
     *,
     CASE
@@ -4895,7 +4911,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_174() %}with_inverse_half_0_0 AS (
+{% macro postgres_stages_175() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4912,7 +4928,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_175() %}precisions AS (
+{% macro postgres_stages_176() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4999,7 +5015,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_176() %}with_reading_variance_0_0 AS (
+{% macro postgres_stages_177() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5009,7 +5025,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_177() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_178() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5020,7 +5036,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_178() %}evidence AS (
+{% macro postgres_stages_179() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5031,7 +5047,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_179() %}precision_sums AS (
+{% macro postgres_stages_180() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5044,7 +5060,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_180() %}structure AS (
+{% macro postgres_stages_181() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5099,7 +5115,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_181() %}with_reading_root_1_0_2 AS (
+{% macro postgres_stages_182() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5110,7 +5126,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_182() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_183() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5120,7 +5136,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_183() %}with_reading_root_1_1_2 AS (
+{% macro postgres_stages_184() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
@@ -5137,7 +5153,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_184() %}with_residual_1 AS (
+{% macro postgres_stages_185() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5146,7 +5162,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_185() %}with_pull_0 AS (
+{% macro postgres_stages_186() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5157,7 +5173,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_186() %}with_premium_error AS (
+{% macro postgres_stages_187() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5169,7 +5185,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_187() %}with_line_1 AS (
+{% macro postgres_stages_188() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5179,7 +5195,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_188() %}premiums AS (
+{% macro postgres_stages_189() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5209,7 +5225,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_189() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_190() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -5244,7 +5260,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_190() %}own_fits AS (
+{% macro postgres_stages_191() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5254,7 +5270,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_191() %}lines AS (
+{% macro postgres_stages_192() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -5262,7 +5278,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_192() %}variances AS (
+{% macro postgres_stages_193() %}variances AS (
   SELECT
     *,
     CASE
@@ -5277,7 +5293,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_193() %}structure_notes AS (
+{% macro postgres_stages_194() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5285,7 +5301,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_194() %}precisions AS (
+{% macro postgres_stages_195() %}precisions AS (
   SELECT
     segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5325,7 +5341,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_195() %}level_1_estimates AS (
+{% macro postgres_stages_196() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5373,7 +5389,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_196() %}level_variances AS (
+{% macro postgres_stages_197() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5518,7 +5534,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_197() %}parent_sums AS (
+{% macro postgres_stages_198() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5547,7 +5563,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_198() %}with_root_error_root_1_0 AS (
+{% macro postgres_stages_199() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5556,7 +5572,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_199() %}with_root_error_root_pivot_1 AS (
+{% macro postgres_stages_200() %}with_root_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
@@ -5564,7 +5580,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_200() %}with_root_error_root_1_1 AS (
+{% macro postgres_stages_201() %}with_root_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN root_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN root_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_1_1
@@ -5572,7 +5588,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_201() %}with_root_error_half_0_1 AS (
+{% macro postgres_stages_202() %}with_root_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
@@ -5582,7 +5598,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_202() %}with_root_error_0_0 AS (
+{% macro postgres_stages_203() %}with_root_error_0_0 AS (
   SELECT
     *,
     root_error_half_0_0 * root_error_half_0_0 + root_error_half_0_1 * root_error_half_0_1 AS root_error_0_0,
@@ -5592,7 +5608,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_203() %}root AS (
+{% macro postgres_stages_204() %}root AS (
   SELECT
     *,
     COALESCE(
@@ -5607,7 +5623,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_204() %}next_period AS (
+{% macro postgres_stages_205() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5656,7 +5672,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_205() %}with_premium_error AS (
+{% macro postgres_stages_206() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5674,7 +5690,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_206() %}premiums AS (
+{% macro postgres_stages_207() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5705,7 +5721,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_207() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_208() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -5740,7 +5756,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_208() %}own_fits AS (
+{% macro postgres_stages_209() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5750,7 +5766,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_209() %}lines AS (
+{% macro postgres_stages_210() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, root_0_1, own_0, own_1
@@ -5758,7 +5774,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_210() %}structure_notes AS (
+{% macro postgres_stages_211() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5766,7 +5782,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_211() %}precisions AS (
+{% macro postgres_stages_212() %}precisions AS (
   SELECT
     segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5775,7 +5791,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_212() %}within_sums AS (
+{% macro postgres_stages_213() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5783,7 +5799,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_213() %}coefficients AS (
+{% macro postgres_stages_214() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5812,7 +5828,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_214() %}level_2_estimates AS (
+{% macro postgres_stages_215() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5852,7 +5868,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_215() %}with_whole AS (
+{% macro postgres_stages_216() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5863,7 +5879,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_216() %}with_family_mean_2 AS (
+{% macro postgres_stages_217() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5877,7 +5893,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_217() %}level_1_families AS (
+{% macro postgres_stages_218() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -6163,7 +6179,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_218() %}parent_sums AS (
+{% macro postgres_stages_219() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6185,7 +6201,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_219() %}parents AS (
+{% macro postgres_stages_220() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6193,7 +6209,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_220() %}with_level_1_root_0_0 AS (
+{% macro postgres_stages_221() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_0_0,
@@ -6203,7 +6219,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_221() %}with_level_1_root_1_0 AS (
+{% macro postgres_stages_222() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6213,7 +6229,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_222() %}with_level_1_root_pivot_1 AS (
+{% macro postgres_stages_223() %}with_level_1_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
@@ -6222,7 +6238,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_223() %}with_level_1_root_1_1 AS (
+{% macro postgres_stages_224() %}with_level_1_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_1_1,
@@ -6231,7 +6247,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_224() %}with_level_1_reading_1 AS (
+{% macro postgres_stages_225() %}with_level_1_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
@@ -6243,7 +6259,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_225() %}with_level_1_reading_variance_1_1 AS (
+{% macro postgres_stages_226() %}with_level_1_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_1_spread_1_1 * level_1_root_1_1 AS level_1_reading_variance_1_1,
@@ -6255,7 +6271,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_226() %}with_level_1_reading_root_pivot_1 AS (
+{% macro postgres_stages_227() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
     *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
@@ -6263,7 +6279,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_227() %}with_level_1_reading_root_1_1 AS (
+{% macro postgres_stages_228() %}with_level_1_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_reading_root_pivot_1 > ABS(level_1_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_1_1
@@ -6271,7 +6287,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_228() %}level_1_evidence AS (
+{% macro postgres_stages_229() %}level_1_evidence AS (
   SELECT
     *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
@@ -6288,7 +6304,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_229() %}level_1_parents_3 AS (
+{% macro postgres_stages_230() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6317,7 +6333,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_230() %}with_root_error_root_0_0 AS (
+{% macro postgres_stages_231() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
@@ -6325,7 +6341,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_231() %}with_root_error_root_pivot_1 AS (
+{% macro postgres_stages_232() %}with_root_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
@@ -6334,7 +6350,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_232() %}with_root_error_half_0_1 AS (
+{% macro postgres_stages_233() %}with_root_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
@@ -6343,7 +6359,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_233() %}root AS (
+{% macro postgres_stages_234() %}root AS (
   SELECT
     *,
     COALESCE(
@@ -6359,7 +6375,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_234() %}with_level_1_residual_0 AS (
+{% macro postgres_stages_235() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6371,7 +6387,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_235() %}with_level_1_pull_0 AS (
+{% macro postgres_stages_236() %}with_level_1_pull_0 AS (
   SELECT
     *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
@@ -6384,7 +6400,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_236() %}with_level_1_line_0 AS (
+{% macro postgres_stages_237() %}with_level_1_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -6403,7 +6419,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_237() %}level_1_lines AS (
+{% macro postgres_stages_238() %}level_1_lines AS (
   SELECT
     *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
@@ -6414,7 +6430,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_238() %}next_period AS (
+{% macro postgres_stages_239() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6465,7 +6481,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_239() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_240() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6475,7 +6491,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_240() %}with_residual_1 AS (
+{% macro postgres_stages_241() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6484,7 +6500,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_241() %}with_premium_error AS (
+{% macro postgres_stages_242() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6502,7 +6518,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_242() %}premiums AS (
+{% macro postgres_stages_243() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6538,7 +6554,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_243() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_244() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -6573,7 +6589,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_244() %}own_fits AS (
+{% macro postgres_stages_245() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6583,7 +6599,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_245() %}lines AS (
+{% macro postgres_stages_246() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -6591,7 +6607,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_246() %}precisions AS (
+{% macro postgres_stages_247() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6600,7 +6616,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_247() %}coefficients AS (
+{% macro postgres_stages_248() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6629,7 +6645,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_248() %}level_3_estimates AS (
+{% macro postgres_stages_249() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6669,7 +6685,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_249() %}with_whole AS (
+{% macro postgres_stages_250() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6680,7 +6696,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_250() %}with_family_mean_2 AS (
+{% macro postgres_stages_251() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6694,7 +6710,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_251() %}level_2_families AS (
+{% macro postgres_stages_252() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6729,7 +6745,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_252() %}with_total AS (
+{% macro postgres_stages_253() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -7178,7 +7194,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_253() %}parent_sums AS (
+{% macro postgres_stages_254() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7200,7 +7216,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_254() %}with_level_2_root_0_0 AS (
+{% macro postgres_stages_255() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_0_0,
@@ -7210,7 +7226,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_255() %}with_level_2_root_1_0 AS (
+{% macro postgres_stages_256() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7220,7 +7236,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_256() %}with_level_2_root_pivot_1 AS (
+{% macro postgres_stages_257() %}with_level_2_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
@@ -7229,7 +7245,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_257() %}with_level_2_root_1_1 AS (
+{% macro postgres_stages_258() %}with_level_2_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_1_1,
@@ -7238,7 +7254,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_258() %}with_level_2_reading_1 AS (
+{% macro postgres_stages_259() %}with_level_2_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
@@ -7250,7 +7266,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_259() %}with_level_2_reading_variance_1_1 AS (
+{% macro postgres_stages_260() %}with_level_2_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_2_spread_1_1 * level_2_root_1_1 AS level_2_reading_variance_1_1,
@@ -7262,7 +7278,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_260() %}with_level_2_reading_root_pivot_1 AS (
+{% macro postgres_stages_261() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
     *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
@@ -7270,7 +7286,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_261() %}with_level_2_reading_root_1_1 AS (
+{% macro postgres_stages_262() %}with_level_2_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_reading_root_pivot_1 > ABS(level_2_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_reading_root_1_1
@@ -7278,7 +7294,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_262() %}level_2_evidence AS (
+{% macro postgres_stages_263() %}level_2_evidence AS (
   SELECT
     *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
@@ -7330,7 +7346,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_263() %}with_level_1_root_pivot_1 AS (
+{% macro postgres_stages_264() %}with_level_1_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
@@ -7340,7 +7356,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_264() %}with_level_1_reading_1 AS (
+{% macro postgres_stages_265() %}with_level_1_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
@@ -7351,7 +7367,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_265() %}with_level_1_reading_root_pivot_1 AS (
+{% macro postgres_stages_266() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
     *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
@@ -7360,7 +7376,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_266() %}level_1_evidence AS (
+{% macro postgres_stages_267() %}level_1_evidence AS (
   SELECT
     *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
@@ -7412,7 +7428,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_267() %}with_level_1_pull_0 AS (
+{% macro postgres_stages_268() %}with_level_1_pull_0 AS (
   SELECT
     *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
@@ -7426,7 +7442,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_268() %}level_1_lines AS (
+{% macro postgres_stages_269() %}level_1_lines AS (
   SELECT
     *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
@@ -7436,7 +7452,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_269() %}with_level_2_residual_0 AS (
+{% macro postgres_stages_270() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7448,7 +7464,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_270() %}with_level_2_pull_0 AS (
+{% macro postgres_stages_271() %}with_level_2_pull_0 AS (
   SELECT
     *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
@@ -7462,7 +7478,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_271() %}with_level_2_line_0 AS (
+{% macro postgres_stages_272() %}with_level_2_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -7481,7 +7497,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_272() %}level_2_lines AS (
+{% macro postgres_stages_273() %}level_2_lines AS (
   SELECT
     *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
@@ -7542,7 +7558,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_273() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_274() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7552,7 +7568,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_274() %}with_residual_1 AS (
+{% macro postgres_stages_275() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7561,7 +7577,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_275() %}with_premium_error AS (
+{% macro postgres_stages_276() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7579,7 +7595,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_276() %}premiums AS (
+{% macro postgres_stages_277() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7619,7 +7635,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_277() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_278() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -7654,7 +7670,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_278() %}own_fits AS (
+{% macro postgres_stages_279() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7664,7 +7680,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_279() %}lines AS (
+{% macro postgres_stages_280() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -7672,7 +7688,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_280() %}precisions AS (
+{% macro postgres_stages_281() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7681,7 +7697,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_281() %}coefficients AS (
+{% macro postgres_stages_282() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7710,7 +7726,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_282() %}level_4_estimates AS (
+{% macro postgres_stages_283() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7750,7 +7766,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_283() %}with_whole AS (
+{% macro postgres_stages_284() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7761,7 +7777,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_284() %}with_family_mean_2 AS (
+{% macro postgres_stages_285() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7775,7 +7791,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_285() %}level_3_families AS (
+{% macro postgres_stages_286() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -7810,7 +7826,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_286() %}with_total AS (
+{% macro postgres_stages_287() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8487,7 +8503,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_287() %}parent_sums AS (
+{% macro postgres_stages_288() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8510,7 +8526,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_288() %}with_level_3_root_0_0 AS (
+{% macro postgres_stages_289() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_3_root_0_0,
@@ -8624,7 +8640,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_289() %}with_level_2_root_pivot_1 AS (
+{% macro postgres_stages_290() %}with_level_2_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
@@ -8634,7 +8650,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_290() %}with_level_2_reading_1 AS (
+{% macro postgres_stages_291() %}with_level_2_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
@@ -8645,7 +8661,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_291() %}with_level_2_reading_root_pivot_1 AS (
+{% macro postgres_stages_292() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
     *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
@@ -8654,7 +8670,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_292() %}level_2_evidence AS (
+{% macro postgres_stages_293() %}level_2_evidence AS (
   SELECT
     *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
@@ -8708,7 +8724,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_293() %}level_1_parents_3 AS (
+{% macro postgres_stages_294() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8741,7 +8757,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_294() %}with_level_2_pull_0 AS (
+{% macro postgres_stages_295() %}with_level_2_pull_0 AS (
   SELECT
     *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
@@ -8754,7 +8770,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_295() %}level_2_lines AS (
+{% macro postgres_stages_296() %}level_2_lines AS (
   SELECT
     *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
@@ -8865,7 +8881,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_296() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_297() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8875,7 +8891,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_297() %}with_residual_1 AS (
+{% macro postgres_stages_298() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8884,7 +8900,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_298() %}with_premium_error AS (
+{% macro postgres_stages_299() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8902,7 +8918,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_299() %}premiums AS (
+{% macro postgres_stages_300() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8947,7 +8963,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_300() %}checked_rows AS (
+{% macro postgres_stages_301() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -8965,7 +8981,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_301() %}risk_sums AS (
+{% macro postgres_stages_302() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8981,7 +8997,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_302() %}fault_messages AS (
+{% macro postgres_stages_303() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9007,7 +9023,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_303() %}risks AS (
+{% macro postgres_stages_304() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -9155,7 +9171,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_304() %}with_within_variance AS (
+{% macro postgres_stages_305() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9163,7 +9179,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_305() %}structure_notes AS (
+{% macro postgres_stages_306() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -9188,7 +9204,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_306() %}structure AS (
+{% macro postgres_stages_307() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -9207,7 +9223,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_307() %}robust_premiums AS (
+{% macro postgres_stages_308() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -9230,7 +9246,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_308() %}top_ratios AS (
+{% macro postgres_stages_309() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -9272,7 +9288,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_309() %}risks AS (
+{% macro postgres_stages_310() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE PRECISION) AS weight
@@ -9483,7 +9499,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_310() %}WITH input_rows AS (
+{% macro postgres_stages_311() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9509,7 +9525,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_311() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_312() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) AS observed
@@ -9518,7 +9534,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_312() %}cells AS (
+{% macro postgres_stages_313() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9528,7 +9544,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_313() %}origin_sums AS (
+{% macro postgres_stages_314() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9538,7 +9554,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_314() %}suspect_rows AS (
+{% macro postgres_stages_315() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9558,7 +9574,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_315() %}fault_messages AS (
+{% macro postgres_stages_316() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9583,7 +9599,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_316() %}origins AS (
+{% macro postgres_stages_317() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -9591,7 +9607,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_317() %}counted_cells AS (
+{% macro postgres_stages_318() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9825,7 +9841,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_318() %}clock AS (
+{% macro postgres_stages_319() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -9845,7 +9861,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_319() %}with_whole_2 AS (
+{% macro postgres_stages_320() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9855,7 +9871,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_320() %}placed_cells AS (
+{% macro postgres_stages_321() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -9865,7 +9881,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_321() %}placed_origins AS (
+{% macro postgres_stages_322() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -9875,7 +9891,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_322() %}lags AS (
+{% macro postgres_stages_323() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9888,7 +9904,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_323() %}with_last_end AS (
+{% macro postgres_stages_324() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -9902,7 +9918,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_324() %}with_natural_end AS (
+{% macro postgres_stages_325() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9918,7 +9934,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_325() %}spans AS (
+{% macro postgres_stages_326() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9926,7 +9942,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_326() %}with_lag_before AS (
+{% macro postgres_stages_327() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9942,7 +9958,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_327() %}with_stride AS (
+{% macro postgres_stages_328() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9973,7 +9989,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_328() %}with_narrows AS (
+{% macro postgres_stages_329() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
@@ -10014,7 +10030,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_329() %}with_end_month AS (
+{% macro postgres_stages_330() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -10030,7 +10046,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_330() %}with_to_date AS (
+{% macro postgres_stages_331() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10046,7 +10062,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_331() %}triangle AS (
+{% macro postgres_stages_332() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -10056,7 +10072,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_332() %}movements AS (
+{% macro postgres_stages_333() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -10068,6 +10084,8 @@ grid AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -10078,12 +10096,12 @@ segments AS (
   SELECT
     segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
     absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
 
-{% macro postgres_stages_333() %}judged_cells AS (
+{% macro postgres_stages_334() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10095,7 +10113,7 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
@@ -10173,7 +10191,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_334() %}origin_totals AS (
+{% macro postgres_stages_335() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10197,7 +10215,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_335() %}with_note AS (
+{% macro postgres_stages_336() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10206,7 +10224,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_336() %}origin_patterns AS (
+{% macro postgres_stages_337() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10215,11 +10233,12 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_337() %}chain_ladder AS (
+{% macro postgres_stages_338() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
-    latest / NULLIF(developed, 0) AS scale
+    latest / NULLIF(developed, 0) AS scale,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE PRECISION) AS awaits_losses
   FROM origin_patterns
 ),
 with_reserve AS (
@@ -10235,12 +10254,12 @@ reserves AS (
   SELECT
     segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_338() %}checks AS (
+{% macro postgres_stages_339() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10255,7 +10274,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_339() %}origin_sums AS (
+{% macro postgres_stages_340() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10266,7 +10285,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_340() %}origins AS (
+{% macro postgres_stages_341() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10274,7 +10293,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_341() %}with_natural_end AS (
+{% macro postgres_stages_342() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10282,7 +10301,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_342() %}spans AS (
+{% macro postgres_stages_343() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10298,9 +10317,22 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   FROM with_natural_end
   OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_343() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     CASE
@@ -10337,7 +10369,7 @@ with_narrows AS (
 lag_order AS (
   SELECT
     *,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
   OFFSET '0'
 ),
@@ -10828,6 +10860,15 @@ portfolio_sums AS (
     END AS within_variance
   FROM portfolio
 ),
+with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+      ELSE POWER(weighted_mean - CAST(1.0 AS DOUBLE PRECISION), 2) - within_variance / NULLIF(total_weight, 0)
+    END AS raw_between_variance
+  FROM with_within_variance
+),
 {% endmacro %}
 
 {% macro postgres_stages_371() %}variances AS (
@@ -10919,7 +10960,9 @@ credible_levels AS (
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
-with_reserve AS (
+{% endmacro %}
+
+{% macro postgres_stages_374() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10929,7 +10972,9 @@ with_reserve AS (
   FROM insured_origins
   OFFSET '0'
 ),
-reserves AS (
+{% endmacro %}
+
+{% macro postgres_stages_375() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10938,7 +10983,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}checks AS (
+{% macro postgres_stages_376() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10957,7 +11002,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_375() %}origin_sums AS (
+{% macro postgres_stages_377() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10970,7 +11015,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}origins AS (
+{% macro postgres_stages_378() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10978,7 +11023,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}placed_origins AS (
+{% macro postgres_stages_379() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, opens_period, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10987,7 +11032,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}triangle AS (
+{% macro postgres_stages_380() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
     lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
@@ -10996,7 +11041,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}patterned AS (
+{% macro postgres_stages_381() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11006,7 +11051,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}origin_totals AS (
+{% macro postgres_stages_382() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11034,7 +11079,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}checks AS (
+{% macro postgres_stages_383() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11051,7 +11096,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_382() %}with_ratio AS (
+{% macro postgres_stages_384() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11060,7 +11105,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}level_sums AS (
+{% macro postgres_stages_385() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11076,7 +11121,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}scales AS (
+{% macro postgres_stages_386() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11089,7 +11134,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_385() %}triangle AS (
+{% macro postgres_stages_387() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -11099,7 +11144,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}origin_totals AS (
+{% macro postgres_stages_388() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11124,7 +11169,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}with_note AS (
+{% macro postgres_stages_389() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -11133,7 +11178,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}priors AS (
+{% macro postgres_stages_390() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
@@ -11149,7 +11194,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}cape_cod AS (
+{% macro postgres_stages_391() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11157,7 +11202,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}seen_ratio_rows AS (
+{% macro postgres_stages_392() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11173,7 +11218,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}scales AS (
+{% macro postgres_stages_393() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
@@ -11183,7 +11228,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}insured_origins AS (
+{% macro postgres_stages_394() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -11192,7 +11237,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}with_reserve AS (
+{% macro postgres_stages_395() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11203,7 +11248,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}reserves AS (
+{% macro postgres_stages_396() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11212,7 +11257,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_395() %}checks AS (
+{% macro postgres_stages_397() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11229,7 +11274,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_396() %}triangle AS (
+{% macro postgres_stages_398() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -11239,7 +11284,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}origin_totals AS (
+{% macro postgres_stages_399() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11266,7 +11311,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_398() %}checks AS (
+{% macro postgres_stages_400() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11282,7 +11327,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_399() %}origin_patterns AS (
+{% macro postgres_stages_401() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -11299,7 +11344,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}scales AS (
+{% macro postgres_stages_402() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -11317,7 +11362,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}reserves AS (
+{% macro postgres_stages_403() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11327,7 +11372,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}scales AS (
+{% macro postgres_stages_404() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -11337,7 +11382,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_403() %}patterned AS (
+{% macro postgres_stages_405() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11346,7 +11391,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}with_tail_share AS (
+{% macro postgres_stages_406() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11355,7 +11400,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}with_loss_ratio AS (
+{% macro postgres_stages_407() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11383,31 +11428,37 @@ hurlimann AS (
   FROM with_z
   OFFSET '0'
 ),
-shares AS (
+with_developed AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
+shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE PRECISION) AS awaits_losses
+  FROM with_developed
+),
 insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
+    awaits_losses,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
 {% endmacro %}
 
-{% macro postgres_stages_406() %}reserves AS (
+{% macro postgres_stages_408() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
-  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_407() %}checks AS (
+{% macro postgres_stages_409() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11425,7 +11476,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_408() %}WITH input_rows AS (
+{% macro postgres_stages_410() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11453,7 +11504,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}cells AS (
+{% macro postgres_stages_411() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11463,7 +11514,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}origin_sums AS (
+{% macro postgres_stages_412() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11473,7 +11524,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_411() %}suspect_rows AS (
+{% macro postgres_stages_413() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11493,7 +11544,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_412() %}fault_messages AS (
+{% macro postgres_stages_414() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11519,7 +11570,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_413() %}origins AS (
+{% macro postgres_stages_415() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11527,7 +11578,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_414() %}placed_cells AS (
+{% macro postgres_stages_416() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -11537,7 +11588,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_415() %}placed_origins AS (
+{% macro postgres_stages_417() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset,
@@ -11547,7 +11598,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_416() %}lags AS (
+{% macro postgres_stages_418() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11572,7 +11623,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_417() %}with_natural_end AS (
+{% macro postgres_stages_419() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11588,7 +11639,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_418() %}with_lag_before AS (
+{% macro postgres_stages_420() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11603,7 +11654,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_419() %}with_narrows AS (
+{% macro postgres_stages_421() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
@@ -11640,7 +11691,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_420() %}peer_origins AS (
+{% macro postgres_stages_422() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11650,7 +11701,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_421() %}peers AS (
+{% macro postgres_stages_423() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
     origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
@@ -11665,7 +11716,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_422() %}pool_lag_counts AS (
+{% macro postgres_stages_424() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11679,7 +11730,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_423() %}matched_peers AS (
+{% macro postgres_stages_425() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11696,7 +11747,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_424() %}amounts AS (
+{% macro postgres_stages_426() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11714,7 +11765,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_425() %}triangle AS (
+{% macro postgres_stages_427() %}triangle AS (
   SELECT
     segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -11724,7 +11775,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_426() %}movements AS (
+{% macro postgres_stages_428() %}movements AS (
   SELECT
     segment, peer,
     MAX(known_until) AS known_until,
@@ -11736,6 +11787,8 @@ paired_cells AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
   FROM triangle
@@ -11746,12 +11799,12 @@ segments AS (
   SELECT
     segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
     drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
 
-{% macro postgres_stages_427() %}with_counts_2 AS (
+{% macro postgres_stages_429() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11773,7 +11826,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11811,7 +11864,8 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11901,7 +11955,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_428() %}credible_links AS (
+{% macro postgres_stages_430() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11962,12 +12016,12 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_429() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+{% macro postgres_stages_431() %}step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT triangle.*, later_links, tail_factor, link_note
+  SELECT triangle.*, later_links, tail_factor, link_note, pool_size
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
@@ -11990,7 +12044,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_430() %}origin_totals AS (
+{% macro postgres_stages_432() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12002,6 +12056,7 @@ projections AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12009,14 +12064,14 @@ projections AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_431() %}with_has_cells AS (
+{% macro postgres_stages_433() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12024,7 +12079,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_432() %}developed_shares AS (
+{% macro postgres_stages_434() %}with_developed AS (
   SELECT
     *,
     CASE
@@ -12032,23 +12087,32 @@ noted_origins AS (
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
+  FROM with_whole_3
   OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_433() %}mixed_reserves AS (
+{% macro postgres_stages_435() %}developed_shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE PRECISION) AS awaits_losses
+  FROM with_developed
+),
+{% endmacro %}
+
+{% macro postgres_stages_436() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
+    awaits_losses,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
     by_links AS remaining,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro postgres_stages_434() %}with_reserve AS (
+{% macro postgres_stages_437() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -12059,16 +12123,17 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_435() %}reserves AS (
+{% macro postgres_stages_438() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
+  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_436() %}checks AS (
+{% macro postgres_stages_439() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12084,7 +12149,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_437() %}origin_sums AS (
+{% macro postgres_stages_440() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12095,7 +12160,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_438() %}origins AS (
+{% macro postgres_stages_441() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12103,7 +12168,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_439() %}placed_origins AS (
+{% macro postgres_stages_442() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12113,7 +12178,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_440() %}spans AS (
+{% macro postgres_stages_443() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -12129,9 +12194,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   FROM with_natural_end
   OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_441() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment, peer) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12170,7 +12247,7 @@ lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
     lag_before, stride,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
   OFFSET '0'
 ),
@@ -12192,7 +12269,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_442() %}peers AS (
+{% macro postgres_stages_444() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -12206,7 +12283,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_443() %}matched_peers AS (
+{% macro postgres_stages_445() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -12219,7 +12296,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_444() %}amounts AS (
+{% macro postgres_stages_446() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -12236,7 +12313,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_445() %}with_incremental_loss AS (
+{% macro postgres_stages_447() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12249,7 +12326,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_446() %}triangle AS (
+{% macro postgres_stages_448() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
@@ -12259,7 +12336,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_447() %}diagonals AS (
+{% macro postgres_stages_449() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12294,7 +12371,7 @@ movements AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_448() %}origin_totals AS (
+{% macro postgres_stages_450() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12307,6 +12384,7 @@ movements AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12314,14 +12392,14 @@ movements AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_449() %}with_has_cells AS (
+{% macro postgres_stages_451() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12329,7 +12407,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_450() %}checks AS (
+{% macro postgres_stages_452() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12344,7 +12422,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_451() %}WITH input_rows AS (
+{% macro postgres_stages_453() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12374,7 +12452,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_452() %}origin_sums AS (
+{% macro postgres_stages_454() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12386,7 +12464,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_453() %}fault_messages AS (
+{% macro postgres_stages_455() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12413,7 +12491,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_454() %}origins AS (
+{% macro postgres_stages_456() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12421,7 +12499,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_455() %}placed_origins AS (
+{% macro postgres_stages_457() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -12431,7 +12509,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_456() %}triangle AS (
+{% macro postgres_stages_458() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
@@ -12441,7 +12519,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_457() %}origin_totals AS (
+{% macro postgres_stages_459() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12454,6 +12532,7 @@ checked_rows AS (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12461,24 +12540,26 @@ checked_rows AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_458() %}developed_shares AS (
+{% macro postgres_stages_460() %}with_developed AS (
   SELECT
     *,
     CASE
       WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
     END AS developed
-  FROM with_has_cells
+  FROM with_whole_3
   OFFSET '0'
 ),
-with_whole_3 AS (
+{% endmacro %}
+
+{% macro postgres_stages_461() %}with_rising AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE PRECISION) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) ELSE CAST(0.023973506037648407 AS DOUBLE PRECISION) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE PRECISION))) AS rising
@@ -12489,53 +12570,60 @@ with_near_losses AS (
     *,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE PRECISION)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE PRECISION)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE PRECISION)) AS near_losses,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE PRECISION)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE PRECISION)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE PRECISION)) AS near_volume
-  FROM with_whole_3
+  FROM with_rising
 ),
 with_loss_ratio AS (
   SELECT
     *,
     CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN near_losses / NULLIF(near_volume, 0) END AS loss_ratio
   FROM with_near_losses
+  OFFSET '0'
 ),
 with_prior_ultimate AS (
   SELECT
     *,
     latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
   FROM with_loss_ratio
-  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_459() %}benktander AS (
+{% macro postgres_stages_462() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, pool_size, link_note,
+    note, has_cells, developed, awaits_losses, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
-    loss_ratio,
+    awaits_losses, loss_ratio,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
     by_links AS remaining,
     developed AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM benktander
 ),
-{% endmacro %}
-
-{% macro postgres_stages_460() %}reserves AS (
+with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
+      ELSE scale * remaining
+    END AS reserve
+  FROM mixed_reserves
+  OFFSET '0'
+),
+reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
-  OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_461() %}checks AS (
+{% macro postgres_stages_463() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12553,7 +12641,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_462() %}origin_sums AS (
+{% macro postgres_stages_464() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12566,7 +12654,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_463() %}origins AS (
+{% macro postgres_stages_465() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12574,7 +12662,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_464() %}placed_origins AS (
+{% macro postgres_stages_466() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12584,7 +12672,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_465() %}triangle AS (
+{% macro postgres_stages_467() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12594,7 +12682,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_466() %}origin_totals AS (
+{% macro postgres_stages_468() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12608,6 +12696,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12615,14 +12704,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_467() %}checks AS (
+{% macro postgres_stages_469() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12639,7 +12728,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_468() %}WITH input_rows AS (
+{% macro postgres_stages_470() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12669,7 +12758,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_469() %}cells AS (
+{% macro postgres_stages_471() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -12685,7 +12774,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_470() %}fault_messages AS (
+{% macro postgres_stages_472() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12712,7 +12801,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_471() %}placed_cells AS (
+{% macro postgres_stages_473() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -12722,7 +12811,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_472() %}amounts AS (
+{% macro postgres_stages_474() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12746,18 +12835,13 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_473() %}triangle AS (
+{% macro postgres_stages_475() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    *,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
-{% endmacro %}
-
-{% macro postgres_stages_474() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12766,23 +12850,62 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_475() %}case_reserves AS (
+{% macro postgres_stages_476() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_476() %}incurred_form AS (
+{% macro postgres_stages_477() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+{% endmacro %}
+
+{% macro postgres_stages_478() %}movements AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE PRECISION)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, compared_cells, odd_cells, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is mostly well below the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE PRECISION) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
+),
+{% endmacro %}
+
+{% macro postgres_stages_479() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12808,7 +12931,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12863,9 +12986,7 @@ step_moments AS (
   FROM with_raw_paid_squares
   OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_477() %}with_paid_peers AS (
+with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12876,12 +12997,11 @@ step_moments AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
-{% endmacro %}
-
-{% macro postgres_stages_478() %}with_paid_mean AS (
+with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13029,13 +13149,13 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_479() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+{% macro postgres_stages_480() %}step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio, open_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -13049,9 +13169,7 @@ with_growth_own_log AS (
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
   OFFSET '0'
 ),
-{% endmacro %}
-
-{% macro postgres_stages_480() %}with_growth_log AS (
+with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13072,7 +13190,8 @@ with_projected_start AS (
     *,
     CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
+    END AS case_payment,
+    MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END AS open_at_end
   FROM with_growth
 ),
 projections AS (
@@ -13096,6 +13215,8 @@ projections AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -13103,7 +13224,7 @@ projections AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -13113,20 +13234,28 @@ noted_origins AS (
 {% macro postgres_stages_482() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
-    developed, by_links,
+    developed, by_links, awaits_losses,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE PRECISION) AS case_share,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM developed_shares
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE
         WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE PRECISION)
@@ -13136,15 +13265,29 @@ mixed_reserves AS (
     ) AS z
   FROM with_by_case
 ),
+mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS DOUBLE PRECISION) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(-1000000000000000.0 AS DOUBLE PRECISION) ELSE triangle_open END > CAST(1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(1000000000000000.0 AS DOUBLE PRECISION) WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(-1000000000000000.0 AS DOUBLE PRECISION) ELSE triangle_open END + CAST(0.5 AS DOUBLE PRECISION)) AS BIGINT) AS TEXT)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(triangle_open) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(triangle_open AS REAL) AS TEXT)
+          ELSE CAST(triangle_open AS TEXT)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+  OFFSET '0'
+),
 {% endmacro %}
 
 {% macro postgres_stages_483() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
-  OFFSET '0'
 ),
 {% endmacro %}
 
@@ -13154,8 +13297,8 @@ mixed_reserves AS (
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
   OFFSET '0'
 )
@@ -13199,15 +13342,11 @@ paired_cells AS (
 
 {% macro postgres_stages_487() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    *,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
-{% endmacro %}
-
-{% macro postgres_stages_488() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13216,13 +13355,69 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_489() %}case_reserves AS (
+{% macro postgres_stages_488() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
-    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro postgres_stages_489() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE PRECISION)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count,
+    COALESCE(SUM(compared_cells), 0) AS compared_cells,
+    COALESCE(SUM(odd_cells), 0) AS odd_cells,
+    COALESCE(SUM(latest_paid), 0) AS latest_paid,
+    COALESCE(SUM(latest_open), 0) AS latest_open,
+    COALESCE(SUM(latest_under_half), 0) AS latest_under_half,
+    COALESCE(SUM(open_cells), 0) AS open_cells,
+    COALESCE(SUM(paying_cells), 0) AS paying_cells
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE PRECISION) THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' looks like running totals, unlike the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE PRECISION) OR latest_under_half > 0 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('''incurred''' || ' of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
 ),
 {% endmacro %}
 
@@ -13241,6 +13436,8 @@ paired_cells AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -13248,7 +13445,7 @@ paired_cells AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -13331,67 +13528,18 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_494() %}triangle AS (
+{% macro postgres_stages_494() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
     known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro postgres_stages_495() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    to_date, to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_496() %}with_paid_peers AS (
-  SELECT
-    *,
-    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
-    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees,
-    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
-    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS settled_pool_degrees,
-    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
-    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
-  FROM step_moments
-),
-{% endmacro %}
-
-{% macro postgres_stages_497() %}step_variances AS (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM pattern
-),
-with_growth_own_log AS (
-  SELECT
-    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-  OFFSET '0'
-),
-{% endmacro %}
-
-{% macro postgres_stages_498() %}origin_totals AS (
+{% macro postgres_stages_495() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13406,6 +13554,7 @@ with_growth_own_log AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13414,17 +13563,18 @@ with_growth_own_log AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_499() %}benktander AS (
+{% macro postgres_stages_496() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    case_payments, left_open, pool_size, link_note, note, has_cells, developed, awaits_losses, loss_ratio,
+    prior_ultimate,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -13432,13 +13582,14 @@ with_by_case AS (
   SELECT
     *,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
-    CAST(1.0 AS DOUBLE PRECISION) AS scale
+    CAST(1.0 AS DOUBLE PRECISION) AS scale,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM benktander
 ),
 with_case_share AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, by_links, by_case, scale,
+    has_cells, developed, awaits_losses, loss_ratio, prior_ultimate, by_links, by_case, scale, triangle_open,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -13446,10 +13597,11 @@ with_case_share AS (
       END,
       CAST(0.75 AS DOUBLE PRECISION)
     ) AS case_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM with_by_case
+  OFFSET '0'
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
@@ -13457,24 +13609,45 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
+    COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE PRECISION) END,
       case_share * CAST(1.0 AS DOUBLE PRECISION) + (1 - case_share) * developed
     ) AS z
   FROM with_case_share
+),
+mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS DOUBLE PRECISION) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(-1000000000000000.0 AS DOUBLE PRECISION) ELSE triangle_open END > CAST(1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(1000000000000000.0 AS DOUBLE PRECISION) WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE PRECISION) THEN CAST(-1000000000000000.0 AS DOUBLE PRECISION) ELSE triangle_open END + CAST(0.5 AS DOUBLE PRECISION)) AS BIGINT) AS TEXT)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(triangle_open) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(triangle_open AS REAL) AS TEXT)
+          ELSE CAST(triangle_open AS TEXT)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+),
+{% endmacro %}
+
+{% macro postgres_stages_497() %}reserves AS (
+  SELECT
+    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
+  FROM with_reserve
   OFFSET '0'
 ),
 {% endmacro %}
 
-{% macro postgres_stages_500() %}reserves AS (
-  SELECT
-    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro postgres_stages_501() %}checks AS (
+{% macro postgres_stages_498() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13482,8 +13655,8 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
   OFFSET '0'
 )
@@ -13493,28 +13666,18 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_502() %}triangle AS (
+{% macro postgres_stages_499() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
-    to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro postgres_stages_503() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    lag_after, known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_504() %}origin_totals AS (
+{% macro postgres_stages_500() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13530,6 +13693,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13538,14 +13702,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_505() %}checks AS (
+{% macro postgres_stages_501() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13712,25 +13876,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_61() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_62() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_78()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_78() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_95()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_79() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_96()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_97() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_112() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_128()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_113() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_129()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13738,75 +13902,75 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.postgres_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.postgres_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_129() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_135()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_130() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_136()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
   {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_142()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_143()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_143() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_144() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158()), outputs, by is none) }}
 {% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2", {{ credframe.postgres_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_158() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_161() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_165()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_159() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_161() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_166()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_61() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_206()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_62() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_207()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_78() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_242()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_79() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_243()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_276()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_97() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_277()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_112() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_299()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_113() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_300()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_307()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_13() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_308()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
   {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_309()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_310()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13814,12 +13978,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13827,12 +13991,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13841,13 +14005,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_398()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_400()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13855,12 +14019,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_395()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_400()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13869,13 +14033,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_398()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_400()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13883,12 +14047,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_350() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_400()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13896,12 +14060,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_410() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_439()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_410() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_452()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13909,12 +14073,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_467()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_453() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_469()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13922,12 +14086,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_468() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_468() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_491()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_470() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_491()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13935,11 +14099,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_505()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_492() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -16,8 +16,9 @@ WITH input_rows AS (
 {% else %}    CAST({{ name(ratio) }} AS DOUBLE) AS ratio
 {% endif %}{% endif %}  FROM {{ relation }}
 ),
-checked_rows AS (
-  SELECT
+{% if invalid == 'drop' %}with_fault AS (
+{% else %}checked_rows AS (
+{% endif %}  SELECT
     *,
 {% if by is not none %}    CASE
       WHEN segment IS NULL THEN 1
@@ -64,8 +65,61 @@ checked_rows AS (
 {% else %}{% if loss is not none %}    CASE WHEN risk IS NULL THEN 1 WHEN loss IS NULL OR NOT (ABS(loss) < CAST('inf' AS DOUBLE)) THEN 2 END AS fault
 {% else %}    CASE WHEN risk IS NULL THEN 1 WHEN ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE)) THEN 2 END AS fault
 {% endif %}{% endif %}{% endif %}{% endif %}  FROM input_rows
+{% if by is not none %}{% else %}{% if period is not none %}{% else %}{% if weight is not none %}{% else %}{% if invalid == 'drop' %}),
+checked_rows AS (
+  SELECT
+    *,
+    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('inf' AS DOUBLE))) THEN loss END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END
+{% endif %}    END AS invalid_loss
+  FROM with_fault
+{% else %}{% endif %}{% endif %}{% endif %}{% endif %}),
+{% if by is not none %}{% if invalid == 'drop' %}checked_rows AS (
+  SELECT
+    *,
+{% if loss is not none %}{% if weight is not none %}    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+    END AS invalid_weight,
+{% else %}{% endif %}{% else %}{% endif %}    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('inf' AS DOUBLE))) THEN loss END
+{% else %}{% if weight is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END
+{% endif %}{% endif %}    END AS invalid_loss
+  FROM with_fault
 ),
-with_observed AS (
+{% else %}{% endif %}{% else %}{% if period is not none %}{% if invalid == 'drop' %}checked_rows AS (
+  SELECT
+    *,
+{% if loss is not none %}{% if weight is not none %}    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+    END AS invalid_weight,
+{% else %}{% endif %}{% else %}{% endif %}    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('inf' AS DOUBLE))) THEN loss END
+{% else %}{% if weight is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+    END AS invalid_weight,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END
+{% endif %}{% endif %}    END AS invalid_loss
+  FROM with_fault
+),
+{% else %}{% endif %}{% else %}{% if weight is not none %}{% if invalid == 'drop' %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN NOT fault IS NULL THEN CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+    END AS invalid_weight,
+    CASE
+{% if loss is not none %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (loss IS NULL OR NOT (ABS(loss) < CAST('inf' AS DOUBLE))) THEN loss END
+{% else %}      WHEN NOT fault IS NULL THEN CASE WHEN NOT (ratio IS NULL OR NOT (ABS(ratio) < CAST('inf' AS DOUBLE))) THEN ratio END * CASE WHEN NOT (weight IS NULL OR NOT (ABS(weight) < CAST('inf' AS DOUBLE))) AND weight > 0 THEN weight END
+{% endif %}    END AS invalid_loss
+  FROM with_fault
+),
+{% else %}{% endif %}{% else %}{% endif %}{% endif %}{% endif %}with_observed AS (
   SELECT
     *,
 {% if weight is not none %}    fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE), FALSE) AS observed
@@ -74,7 +128,17 @@ with_observed AS (
 ),
 with_weight AS (
   SELECT
-{% if period is not none %}{% if weight is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault,
+{% if invalid == 'drop' %}{% if weight is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault, invalid_weight, invalid_loss,
+{% else %}    risk, period, fault, invalid_weight, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, invalid_weight, invalid_loss, observed,
+{% else %}    risk, period, fault, invalid_weight, invalid_loss, observed,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_weight, invalid_loss,
+{% else %}    risk, fault, invalid_weight, invalid_loss,
+{% endif %}{% endif %}{% else %}{% if period is not none %}{% if by is not none %}    segment, risk, period, fault, invalid_loss, observed,
+{% else %}    risk, period, fault, invalid_loss, observed,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, invalid_loss,
+{% else %}    risk, fault, invalid_loss,
+{% endif %}{% endif %}{% endif %}{% else %}{% if period is not none %}{% if weight is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault,
 {% else %}    risk, period, fault,
 {% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, observed,
 {% else %}    risk, period, fault, observed,
@@ -82,7 +146,7 @@ with_weight AS (
 {% else %}    risk, period, fault, observed,
 {% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, fault,
 {% else %}    risk, fault,
-{% endif %}{% endif %}{% if weight is not none %}    CASE WHEN observed THEN weight END AS weight,
+{% endif %}{% endif %}{% endif %}{% if weight is not none %}    CASE WHEN observed THEN weight END AS weight,
 {% else %}    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
 {% endif %}{% if loss is not none %}    CASE WHEN observed THEN loss END AS loss
 {% else %}    CASE WHEN observed THEN ratio END AS ratio
@@ -97,8 +161,11 @@ pooled_sums AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}    COUNT(fault) AS invalid,
-{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+{% if weight is not none %}{% if invalid == 'drop' %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% if invalid == 'drop' %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 {% if by is not none %}  GROUP BY segment, risk, period
@@ -125,9 +192,11 @@ pooled_rows AS (
 ),
 with_ratio AS (
   SELECT
-{% if by is not none %}    segment, risk, invalid,
+{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss,
+{% else %}    risk, invalid, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid,
 {% else %}    risk, invalid,
-{% endif %}    ratio AS ratio,
+{% endif %}{% endif %}    ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
   FROM pooled
 ),
@@ -152,8 +221,11 @@ pooled_periods AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}    COUNT(fault) AS invalid,
-{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+{% if weight is not none %}{% if invalid == 'drop' %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% if invalid == 'drop' %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 {% if by is not none %}  GROUP BY segment, risk, period
@@ -172,9 +244,11 @@ pooled AS (
 {% endif %}  SELECT
 {% if weight is not none %}    *,
     weight * ratio AS loss
-{% else %}{% if by is not none %}    segment, risk, invalid,
+{% else %}{% if invalid == 'drop' %}{% if by is not none %}    segment, risk, invalid, invalid_loss,
+{% else %}    risk, invalid, invalid_loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, invalid,
 {% else %}    risk, invalid,
-{% endif %}    weight * ratio AS ratio,
+{% endif %}{% endif %}    weight * ratio AS ratio,
     CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
 {% endif %}  FROM pooled
 ),
@@ -189,12 +263,18 @@ pooled AS (
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
 {% endif %}{% if period is not none %}{% if duplicates == 'sum' %}    COALESCE(SUM(invalid), 0) AS invalid_rows,
-    COUNT(ratio) AS observations,
+{% if invalid == 'drop' %}{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}    COUNT(ratio) AS observations,
 {% else %}{% if invalid == 'drop' %}    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
     COUNT(ratio) AS observations,
 {% else %}    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
 {% endif %}{% endif %}{% else %}    COUNT(CASE WHEN NOT fault IS NULL THEN 1 END) AS invalid_rows,
-    COUNT(ratio) AS observations,
+{% if invalid == 'drop' %}{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss,
+{% else %}{% endif %}    COUNT(ratio) AS observations,
 {% endif %}    COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
     COVAR_POP(loss, ratio) AS individual_cov_total,
@@ -208,7 +288,140 @@ pooled AS (
   FROM observed_rows
 {% endif %}{% if by is not none %}  GROUP BY segment, risk
 {% else %}  GROUP BY risk
-{% endif %}),
+{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count
+  FROM checked_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
+        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
+{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
+{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
+{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
+{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
+{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
+{% endif %}{% endif %}      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+{% endif %}{% else %}),
+suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
+  FROM suspect_rows
+{% if invalid == 'drop' %}  WHERE observations > 1
+{% else %}  WHERE NOT fault IS NULL OR observations > 1
+{% endif %}  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END || ', for example '
+      || example || '. '
+{% else %}      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
+        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
+{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
+{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
+{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
+{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
+{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
+{% endif %}{% endif %}        WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row'
+      END
+      || ', for example ' || example || '. '
+{% endif %}      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
+  SELECT
+    risk, fault,
+    COUNT(*) AS row_count
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
+  GROUP BY risk, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
+{% if weight is not none %}{% if loss is not none %}        WHEN fault = 2 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 2 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
+{% endif %}        WHEN fault = 3 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
+{% if loss is not none %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
+        WHEN fault = 5 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
+{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
+{% else %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
+{% endif %}{% endif %}      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 2 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+{% endif %}{% endif %}{% endif %}),
 {% if by is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
@@ -344,140 +557,7 @@ fault_messages AS (
       ) AS message
   FROM faults
 ),
-{% endif %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
-  SELECT
-    risk, period, fault,
-    COUNT(*) AS row_count
-  FROM checked_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
-  GROUP BY risk, period, fault
-),
-faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL
-  GROUP BY fault
-),
-fault_messages AS (
-  SELECT
-    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
-        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
-{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
-{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
-{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
-{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
-{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% endif %}        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endif %}{% else %}suspect_rows AS (
-  SELECT
-    risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-  GROUP BY risk, period, fault
-),
-faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
-  FROM suspect_rows
-{% if invalid == 'drop' %}  WHERE observations > 1
-{% else %}  WHERE NOT fault IS NULL OR observations > 1
-{% endif %}  GROUP BY fault
-),
-fault_messages AS (
-  SELECT
-    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END || ', for example '
-      || example || '. '
-{% else %}      || CASE
-        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
-        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
-{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
-{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
-{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
-{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
-{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}        WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row'
-      END
-      || ', for example ' || example || '. '
-{% endif %}      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% endif %}        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
-  SELECT
-    risk, fault,
-    COUNT(*) AS row_count
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
-  GROUP BY risk, fault
-),
-faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS VARCHAR), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL
-  GROUP BY fault
-),
-fault_messages AS (
-  SELECT
-    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
-{% if weight is not none %}{% if loss is not none %}        WHEN fault = 2 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 2 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
-{% endif %}        WHEN fault = 3 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
-{% if loss is not none %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
-        WHEN fault = 5 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
-{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
-{% else %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-{% if weight is not none %}          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% else %}          WHEN fault = 2 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-{% endif %}        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endif %}{% endif %}row_counts AS (
+{% endif %}{% endif %}{% else %}row_counts AS (
   SELECT COUNT(*) AS found
   FROM risk_sums
 ),
@@ -642,21 +722,27 @@ premiums AS (
 {% if by is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -671,21 +757,27 @@ noted AS (
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -701,21 +793,27 @@ noted AS (
 {% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
   SELECT
     segment,
-    COALESCE(SUM(invalid_rows), 0) AS dropped
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
   WHERE NOT (segment IS NULL OR risk IS NULL)
   GROUP BY segment
 ),
 keyless_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS keyless
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS keyless,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS keyless_invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS keyless_invalid_loss
   FROM risk_sums
   WHERE segment IS NULL OR risk IS NULL
 ),
 dropped_notes AS (
   SELECT
     segment,
-    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '')), '') AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(keyless_invalid_weight) >= 1000 OR ABS(keyless_invalid_weight) = FLOOR(ABS(keyless_invalid_weight))) AND ABS(keyless_invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN CAST(keyless AS VARCHAR) || ' ' || CASE WHEN keyless = 1 THEN 'row' ELSE 'rows' END || ' with a missing key ' || CASE WHEN keyless = 1 THEN 'was' ELSE 'were' END || ' dropped from the whole table.' END || ' ', '') || COALESCE(CASE WHEN keyless > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(keyless_invalid_loss) >= 1000 OR ABS(keyless_invalid_loss) = FLOOR(ABS(keyless_invalid_loss))) AND ABS(keyless_invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN keyless_invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE keyless_invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(keyless_invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(keyless_invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(keyless_invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(keyless_invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
   CROSS JOIN keyless_rows
 ),
 noted AS (
@@ -728,16 +826,17 @@ noted AS (
 {% else %}checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
 {% endif %}{% endif %}{% else %}{% if invalid == 'drop' %}dropped_rows AS (
-  SELECT COALESCE(SUM(invalid_rows), 0) AS dropped
+  SELECT
+    COALESCE(SUM(invalid_rows), 0) AS dropped,
+{% if weight is not none %}    COALESCE(SUM(invalid_weight), 0) AS invalid_weight,
+{% else %}{% endif %}    COALESCE(SUM(invalid_loss), 0) AS invalid_loss
   FROM risk_sums
 ),
 dropped_notes AS (
   SELECT
-    CASE
-      WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END
-        || ' dropped.'
-    END AS dropped_note
-  FROM dropped_rows
+{% if weight is not none %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out a weight of ' || CASE WHEN (ABS(invalid_weight) >= 1000 OR ABS(invalid_weight) = FLOOR(ABS(invalid_weight))) AND ABS(invalid_weight) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_weight < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_weight END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_weight) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_weight) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_weight AS FLOAT) AS VARCHAR) ELSE CAST(invalid_weight AS VARCHAR) END || ' and losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% else %}    NULLIF(TRIM(COALESCE(CASE WHEN dropped > 0 THEN CAST(dropped AS VARCHAR) || ' invalid ' || CASE WHEN dropped = 1 THEN 'row was' ELSE 'rows were' END || ' dropped.' END || ' ', '') || COALESCE(CASE WHEN dropped > 0 THEN 'That leaves out losses of ' || CASE WHEN (ABS(invalid_loss) >= 1000 OR ABS(invalid_loss) = FLOOR(ABS(invalid_loss))) AND ABS(invalid_loss) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN invalid_loss < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE invalid_loss END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS VARCHAR) WHEN ABS(invalid_loss) > CAST(1e-37 AS DOUBLE) AND ABS(invalid_loss) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(invalid_loss AS FLOAT) AS VARCHAR) ELSE CAST(invalid_loss AS VARCHAR) END || '.' END || ' ', '')), '') AS dropped_note
+{% endif %}  FROM dropped_rows
 ),
 noted AS (
   SELECT

@@ -1169,7 +1169,9 @@ portfolio AS (
     END AS raw_between_variance
   FROM with_within_variance
 ),
-with_between_variance AS (
+{% endmacro %}
+
+{% macro spark_stages_60() %}with_between_variance AS (
   SELECT
     *,
     CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
@@ -1177,7 +1179,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_60() %}variances AS (
+{% macro spark_stages_61() %}variances AS (
   SELECT
     *,
     CASE
@@ -1189,7 +1191,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_61() %}structure_notes AS (
+{% macro spark_stages_62() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1265,7 +1267,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_62() %}WITH input_rows AS (
+{% macro spark_stages_63() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1290,7 +1292,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_63() %}with_weight AS (
+{% macro spark_stages_64() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1299,7 +1301,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_64() %}observed_rows AS (
+{% macro spark_stages_65() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -1307,7 +1309,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_65() %}risk_sums AS (
+{% macro spark_stages_66() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1321,14 +1323,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_66() %}shared_risk_sums AS (
+{% macro spark_stages_67() %}shared_risk_sums AS (
   SELECT *
   FROM risk_sums
   WHERE HASH(observations, weight, individual_total, individual_cov_total, individual_cov_weight, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_67() %}suspect_rows AS (
+{% macro spark_stages_68() %}suspect_rows AS (
   SELECT
     segment, level_1, period, fault,
     COUNT(*) AS row_count,
@@ -1339,7 +1341,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_68() %}faults AS (
+{% macro spark_stages_69() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1373,7 +1375,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_69() %}with_periods AS (
+{% macro spark_stages_70() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1382,7 +1384,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_70() %}with_raw_within_squares AS (
+{% macro spark_stages_71() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1390,7 +1392,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_71() %}risks AS (
+{% macro spark_stages_72() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1401,7 +1403,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_72() %}portfolio_sums AS (
+{% macro spark_stages_73() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1416,7 +1418,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_73() %}with_raw_between_squares AS (
+{% macro spark_stages_74() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -1426,7 +1428,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_74() %}variances AS (
+{% macro spark_stages_75() %}variances AS (
   SELECT
     *,
     CASE
@@ -1438,7 +1440,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_75() %}structure_notes AS (
+{% macro spark_stages_76() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -1466,7 +1468,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_76() %}with_raw_family_squares AS (
+{% macro spark_stages_77() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1474,7 +1476,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_77() %}level_1_families AS (
+{% macro spark_stages_78() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -1485,7 +1487,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_78() %}level_1_estimates AS (
+{% macro spark_stages_79() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1546,7 +1548,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_79() %}level_1_parents AS (
+{% macro spark_stages_80() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -1556,7 +1558,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_80() %}with_collective AS (
+{% macro spark_stages_81() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1591,7 +1593,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_81() %}WITH input_rows AS (
+{% macro spark_stages_82() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1618,7 +1620,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_82() %}with_weight AS (
+{% macro spark_stages_83() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1627,7 +1629,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_83() %}risk_sums AS (
+{% macro spark_stages_84() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1641,7 +1643,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_84() %}suspect_rows AS (
+{% macro spark_stages_85() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, period, fault,
     COUNT(*) AS row_count,
@@ -1652,7 +1654,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_85() %}faults AS (
+{% macro spark_stages_86() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1687,7 +1689,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_86() %}risks AS (
+{% macro spark_stages_87() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1698,7 +1700,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_87() %}structure_notes AS (
+{% macro spark_stages_88() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -1706,7 +1708,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_88() %}level_2_sums AS (
+{% macro spark_stages_89() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1728,7 +1730,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_89() %}level_2_families AS (
+{% macro spark_stages_90() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -1739,7 +1741,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_90() %}level_2_estimates AS (
+{% macro spark_stages_91() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1784,7 +1786,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_91() %}level_2_parent_sums AS (
+{% macro spark_stages_92() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1794,7 +1796,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_92() %}with_whole AS (
+{% macro spark_stages_93() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1805,7 +1807,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_93() %}level_2_parents AS (
+{% macro spark_stages_94() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1829,7 +1831,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_94() %}with_family_mean_2 AS (
+{% macro spark_stages_95() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1840,7 +1842,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_95() %}with_raw_squares AS (
+{% macro spark_stages_96() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1851,7 +1853,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_96() %}with_family_squares AS (
+{% macro spark_stages_97() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1862,7 +1864,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_97() %}level_1_families AS (
+{% macro spark_stages_98() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1933,7 +1935,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_98() %}with_level_1_premium AS (
+{% macro spark_stages_99() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1942,7 +1944,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_99() %}parent_premiums AS (
+{% macro spark_stages_100() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1973,7 +1975,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_100() %}WITH input_rows AS (
+{% macro spark_stages_101() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -2002,7 +2004,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_101() %}with_weight AS (
+{% macro spark_stages_102() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2011,7 +2013,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_102() %}risk_sums AS (
+{% macro spark_stages_103() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2025,7 +2027,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_103() %}suspect_rows AS (
+{% macro spark_stages_104() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault,
     COUNT(*) AS row_count,
@@ -2036,7 +2038,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_104() %}faults AS (
+{% macro spark_stages_105() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2072,7 +2074,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_105() %}risks AS (
+{% macro spark_stages_106() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2083,7 +2085,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_106() %}level_3_sums AS (
+{% macro spark_stages_107() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2105,7 +2107,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_107() %}level_3_families AS (
+{% macro spark_stages_108() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -2116,7 +2118,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_108() %}level_3_estimates AS (
+{% macro spark_stages_109() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2161,7 +2163,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_109() %}level_3_parent_sums AS (
+{% macro spark_stages_110() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2171,7 +2173,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_110() %}with_whole AS (
+{% macro spark_stages_111() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -2182,7 +2184,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_111() %}level_3_parents AS (
+{% macro spark_stages_112() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2207,7 +2209,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_112() %}with_family_mean_2 AS (
+{% macro spark_stages_113() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2218,7 +2220,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_113() %}with_raw_squares AS (
+{% macro spark_stages_114() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2229,7 +2231,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_114() %}level_2_families AS (
+{% macro spark_stages_115() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2270,7 +2272,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_115() %}with_passed AS (
+{% macro spark_stages_116() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2278,7 +2280,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_116() %}with_total AS (
+{% macro spark_stages_117() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2412,7 +2414,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_117() %}with_level_2_premium AS (
+{% macro spark_stages_118() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -2421,7 +2423,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_118() %}parent_premiums AS (
+{% macro spark_stages_119() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -2457,7 +2459,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_119() %}WITH input_rows AS (
+{% macro spark_stages_120() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -2488,7 +2490,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_120() %}with_weight AS (
+{% macro spark_stages_121() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2497,7 +2499,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_121() %}risk_sums AS (
+{% macro spark_stages_122() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2511,7 +2513,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_122() %}suspect_rows AS (
+{% macro spark_stages_123() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault,
     COUNT(*) AS row_count,
@@ -2522,7 +2524,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_123() %}faults AS (
+{% macro spark_stages_124() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2559,7 +2561,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_124() %}risks AS (
+{% macro spark_stages_125() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2570,7 +2572,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_125() %}level_4_sums AS (
+{% macro spark_stages_126() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2592,7 +2594,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_126() %}level_4_families AS (
+{% macro spark_stages_127() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -2603,7 +2605,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_127() %}level_4_estimates AS (
+{% macro spark_stages_128() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2649,7 +2651,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_128() %}level_4_parent_sums AS (
+{% macro spark_stages_129() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2659,7 +2661,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_129() %}with_whole AS (
+{% macro spark_stages_130() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2670,7 +2672,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_130() %}level_4_parents AS (
+{% macro spark_stages_131() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2696,7 +2698,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_131() %}with_family_mean_2 AS (
+{% macro spark_stages_132() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2707,7 +2709,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_132() %}with_raw_squares AS (
+{% macro spark_stages_133() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2718,7 +2720,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_133() %}level_3_families AS (
+{% macro spark_stages_134() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2759,7 +2761,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_134() %}with_passed AS (
+{% macro spark_stages_135() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2767,7 +2769,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_135() %}with_total AS (
+{% macro spark_stages_136() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -3017,7 +3019,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_136() %}with_level_3_premium AS (
+{% macro spark_stages_137() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3064,7 +3066,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_137() %}WITH input_rows AS (
+{% macro spark_stages_138() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3092,7 +3094,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_138() %}with_weight AS (
+{% macro spark_stages_139() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3102,7 +3104,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_139() %}risk_sums AS (
+{% macro spark_stages_140() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3122,7 +3124,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_140() %}fault_messages AS (
+{% macro spark_stages_141() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3149,13 +3151,13 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_141() %}with_raw_within_squares AS (
+{% macro spark_stages_142() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro spark_stages_142() %}risks AS (
+{% macro spark_stages_143() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -3169,7 +3171,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_143() %}with_collective AS (
+{% macro spark_stages_144() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3214,7 +3216,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_144() %}risk_sums AS (
+{% macro spark_stages_145() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3237,7 +3239,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_145() %}risks AS (
+{% macro spark_stages_146() %}risks AS (
   SELECT
     *,
     CASE
@@ -3273,7 +3275,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_146() %}structure_notes AS (
+{% macro spark_stages_147() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3300,7 +3302,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_147() %}credibility_sums AS (
+{% macro spark_stages_148() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3310,7 +3312,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_148() %}structure AS (
+{% macro spark_stages_149() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3355,7 +3357,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_149() %}premiums AS (
+{% macro spark_stages_150() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3365,7 +3367,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_150() %}next_weights AS (
+{% macro spark_stages_151() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), portfolio_weight) AS next_weight,
@@ -3418,7 +3420,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_151() %}WITH input_rows AS (
+{% macro spark_stages_152() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3478,6 +3480,7 @@ risk_sums AS (
     COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
     COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
     MIN(ratios_1) AS lowest_1,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -3485,11 +3488,11 @@ risk_sums AS (
 shared_risk_sums AS (
   SELECT *
   FROM risk_sums
-  WHERE HASH(observations, periods_0, weight_0, individual_0_total, individual_0_cov_total, individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total, individual_1_cov_weight, lowest_1, distinct_periods) % 2 < 2
+  WHERE HASH(observations, periods_0, weight_0, individual_0_total, individual_0_cov_total, individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total, individual_1_cov_weight, lowest_1, shared_cov_1_0, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_152() %}fault_messages AS (
+{% macro spark_stages_153() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3520,20 +3523,22 @@ with_periods AS (
     *,
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
-    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0
   FROM shared_risk_sums
 ),
 with_raw_within_squares_0 AS (
   SELECT
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
-    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
-    individual_1,
+    individual_1, shared_degrees_1_0, within_products_1_0,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3562,6 +3567,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -3574,14 +3581,14 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -3598,7 +3605,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_1_1 < 2 THEN 'fewer than two risks have \'ratio2\''
       WHEN risks_1_1 = 0 THEN 'no risk has \'ratio2\''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -3644,7 +3651,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_153() %}with_kept_root_0_0 AS (
+{% macro spark_stages_154() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -3652,7 +3659,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_154() %}with_kept_root_1_raw_0 AS (
+{% macro spark_stages_155() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3661,7 +3668,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_155() %}with_kept_root_pivot_1 AS (
+{% macro spark_stages_156() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -3678,7 +3685,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_156() %}with_kept_1_0 AS (
+{% macro spark_stages_157() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3694,18 +3701,17 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
-    between_1_0, between_1_1,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period \'ratio1\' and \'ratio2\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS STRING)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
-    pair_1_1_mean_0,
+    pair_1_1_mean_0, deepest_0, deepest_1,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1
   FROM risks
@@ -3729,7 +3735,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_157() %}with_reading_root_0_0 AS (
+{% macro spark_stages_158() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -3737,7 +3743,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_158() %}with_reading_root_1_0 AS (
+{% macro spark_stages_159() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3747,7 +3753,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_159() %}with_reading_root_pivot_1 AS (
+{% macro spark_stages_160() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3761,11 +3767,11 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_160() %}evidence AS (
+{% macro spark_stages_161() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
-    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
-    unit_reading_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, deepest_0, deepest_1,
+    unit_design_0_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3787,7 +3793,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_161() %}with_estimate_error_root_0_0 AS (
+{% macro spark_stages_162() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -3795,7 +3801,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_162() %}with_estimate_error_root_1_0 AS (
+{% macro spark_stages_163() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3804,7 +3810,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_163() %}with_estimate_error_root_pivot_1 AS (
+{% macro spark_stages_164() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3818,7 +3824,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_164() %}with_estimate_error_half_0_1 AS (
+{% macro spark_stages_165() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3846,7 +3852,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_165() %}with_residual_0 AS (
+{% macro spark_stages_166() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3900,12 +3906,10 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
-    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
-    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -3934,7 +3938,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_166() %}WITH input_rows AS (
+{% macro spark_stages_167() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -4008,6 +4012,9 @@ risk_sums AS (
     COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
     COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
     MIN(ratios_2) AS lowest_2,
+    COVAR_POP(weights_0 * ratios_0, ratios_1) AS shared_cov_1_0,
+    COVAR_POP(weights_0 * ratios_0, ratios_2) AS shared_cov_2_0,
+    COVAR_POP(weights_1 * ratios_1, ratios_2) AS shared_cov_2_1,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -4015,11 +4022,11 @@ risk_sums AS (
 shared_risk_sums AS (
   SELECT *
   FROM risk_sums
-  WHERE HASH(observations, periods_0, weight_0, individual_0_total, individual_0_cov_total, individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total, individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total, individual_2_cov_weight, lowest_2, distinct_periods) % 2 < 2
+  WHERE HASH(observations, periods_0, weight_0, individual_0_total, individual_0_cov_total, individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total, individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total, individual_2_cov_weight, lowest_2, shared_cov_1_0, shared_cov_2_0, shared_cov_2_1, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_167() %}fault_messages AS (
+{% macro spark_stages_168() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4055,7 +4062,10 @@ with_periods AS (
     observations AS periods,
     individual_0_total / NULLIF(weight_0, 0) AS individual_0,
     individual_1_total / NULLIF(weight_1, 0) AS individual_1,
-    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2,
+    CASE WHEN periods_1 - 1 < 0 THEN 0 ELSE periods_1 - 1 END AS shared_degrees_1_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_0,
+    CASE WHEN periods_2 - 1 < 0 THEN 0 ELSE periods_2 - 1 END AS shared_degrees_2_1
   FROM shared_risk_sums
 ),
 with_raw_within_squares_0 AS (
@@ -4063,13 +4073,17 @@ with_raw_within_squares_0 AS (
     *,
     periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
     periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
-    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2,
+    CASE WHEN periods_1 > 1 THEN periods_1 * (shared_cov_1_0 - individual_0 * individual_1_cov_weight) END AS within_products_1_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_0 - individual_0 * individual_2_cov_weight) END AS within_products_2_0,
+    CASE WHEN periods_2 > 1 THEN periods_2 * (shared_cov_2_1 - individual_1 * individual_2_cov_weight) END AS within_products_2_1
   FROM with_periods
 ),
 risks AS (
   SELECT
     segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
-    periods, individual_0, individual_1, individual_2,
+    periods, individual_0, individual_1, individual_2, shared_degrees_1_0, shared_degrees_2_0,
+    shared_degrees_2_1, within_products_1_0, within_products_2_0, within_products_2_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -4102,6 +4116,8 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COALESCE(SUM(within_products_1_0), 0) AS pooled_products_1_0,
+    COALESCE(SUM(shared_degrees_1_0), 0) AS pooled_degrees_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
@@ -4117,12 +4133,16 @@ portfolio_sums AS (
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COALESCE(SUM(within_products_2_0), 0) AS pooled_products_2_0,
+    COALESCE(SUM(shared_degrees_2_0), 0) AS pooled_degrees_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COALESCE(SUM(within_products_2_1), 0) AS pooled_products_2_1,
+    COALESCE(SUM(shared_degrees_2_1), 0) AS pooled_degrees_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
@@ -4135,18 +4155,18 @@ portfolio_sums AS (
   FROM risks
   GROUP BY segment
 ),
-with_pair_0_0_mean_0 AS (
+with_within_0 AS (
   SELECT
     *,
-    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
-    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
-    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0
   FROM portfolio_sums
 ),
 with_pair_0_0_raw_0 AS (
@@ -4169,7 +4189,7 @@ with_pair_0_0_raw_0 AS (
       WHEN risks_2_2 < 2 THEN 'fewer than two risks have \'ratio3\''
       WHEN risks_2_2 = 0 THEN 'no risk has \'ratio3\''
     END AS shortage
-  FROM with_pair_0_0_mean_0
+  FROM with_within_0
 ),
 with_pair_0_0_products_0_0 AS (
   SELECT
@@ -4240,7 +4260,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_168() %}with_kept_root_1_raw_0 AS (
+{% macro spark_stages_169() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4250,7 +4270,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_169() %}with_kept_root_2_raw_1 AS (
+{% macro spark_stages_170() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4293,19 +4313,18 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
-    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
-    between_2_2,
+    *,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
-      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both \'ratio2\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of \'ratio3\' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS FLOAT) AS STRING) ELSE CAST(raw_between_2_2 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS STRING) ELSE CAST(raw_between_0_0 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS STRING) ELSE CAST(raw_between_1_1 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both \'ratio2\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of \'ratio3\' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS FLOAT) AS STRING) ELSE CAST(raw_between_2_2 AS STRING) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '') || COALESCE(COALESCE(CASE WHEN ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_1_0 / NULLIF(pooled_degrees_1_0, 0) / NULLIF(SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_1_0 AS DOUBLE)) > 3 THEN 'From period to period \'ratio1\' and \'ratio2\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_0 / NULLIF(pooled_degrees_2_0, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0)), 0)) * SQRT(CAST(pooled_degrees_2_0 AS DOUBLE)) > 3 THEN 'From period to period \'ratio1\' and \'ratio3\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CASE WHEN ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) > CAST(0.2 AS DOUBLE) AND ABS(pooled_products_2_1 / NULLIF(pooled_degrees_2_1, 0) / NULLIF(SQRT(pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0)) * SQRT(pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0)), 0)) * SQRT(CAST(pooled_degrees_2_1 AS DOUBLE)) > 3 THEN 'From period to period \'ratio2\' and \'ratio3\' move together, or against each other, and that is taken for a covariance of the true means. Use within="full".' END, CAST(NULL AS STRING)) || ' ', '')), '')
     ) AS note
   FROM variances
 ),
 with_weight_root_0 AS (
   SELECT
     risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
-    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1,
+    deepest_2,
     SQRT(weight_0) AS weight_root_0,
     SQRT(weight_1) AS weight_root_1,
     SQRT(weight_2) AS weight_root_2
@@ -4336,7 +4355,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_170() %}with_reading_root_1_0 AS (
+{% macro spark_stages_171() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4347,7 +4366,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_171() %}with_reading_root_2_1 AS (
+{% macro spark_stages_172() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -4375,8 +4394,8 @@ evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
-    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
-    unit_design_0_1, unit_design_1_1, unit_reading_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, deepest_0, deepest_1, deepest_2,
+    unit_design_0_0, unit_reading_0, unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4412,7 +4431,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_172() %}with_estimate_error_root_1_0 AS (
+{% macro spark_stages_173() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4422,7 +4441,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_173() %}with_estimate_error_root_2_1 AS (
+{% macro spark_stages_174() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4558,14 +4577,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
-    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
-    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
-    mse_2,
-    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of \'ratio3\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, between_0_0,
+    between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2, collective_0,
+    collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1, mse_2,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of \'ratio3\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
-  JOIN structure_notes ON premiums.segment = structure_notes.segment
 ),
 checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
@@ -4604,7 +4620,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_174() %}timed_rows AS (
+{% macro spark_stages_175() %}timed_rows AS (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4630,14 +4646,14 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_175() %}shared_risk_sums AS (
+{% macro spark_stages_176() %}shared_risk_sums AS (
   SELECT *
   FROM risk_sums
   WHERE HASH(observations, weight, risk_total_0, risk_cov_weight_0, risk_total_1, risk_cov_weight_1, risk_cov_0_0, risk_cov_1_0, risk_cov_1_1, last_time, deepest, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_176() %}suspect_rows AS (
+{% macro spark_stages_177() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -4648,7 +4664,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_177() %}with_risk_mean_0 AS (
+{% macro spark_stages_178() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4698,7 +4714,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_178() %}own_fits AS (
+{% macro spark_stages_179() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4707,7 +4723,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_179() %}portfolio_sums AS (
+{% macro spark_stages_180() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4795,7 +4811,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_180() %}lines AS (
+{% macro spark_stages_181() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -4803,7 +4819,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_181() %}with_within_variance AS (
+{% macro spark_stages_182() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4811,7 +4827,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_182() %}variances AS (
+{% macro spark_stages_183() %}variances AS (
   SELECT
     *,
     CASE
@@ -4830,7 +4846,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_183() %}with_inverse_half_0_0 AS (
+{% macro spark_stages_184() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4847,7 +4863,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_184() %}precisions AS (
+{% macro spark_stages_185() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4932,7 +4948,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_185() %}with_reading_variance_0_0 AS (
+{% macro spark_stages_186() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4942,7 +4958,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_186() %}with_reading_root_1_0 AS (
+{% macro spark_stages_187() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4953,7 +4969,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_187() %}evidence AS (
+{% macro spark_stages_188() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4963,7 +4979,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_188() %}precision_sums AS (
+{% macro spark_stages_189() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4976,7 +4992,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_189() %}structure AS (
+{% macro spark_stages_190() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5030,7 +5046,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_190() %}with_reading_root_1_0_2 AS (
+{% macro spark_stages_191() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5041,7 +5057,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_191() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_192() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5051,7 +5067,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_192() %}with_reading_root_1_1_2 AS (
+{% macro spark_stages_193() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -5067,7 +5083,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_193() %}with_residual_1 AS (
+{% macro spark_stages_194() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5076,7 +5092,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_194() %}with_pull_0 AS (
+{% macro spark_stages_195() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5087,7 +5103,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_195() %}with_premium_error AS (
+{% macro spark_stages_196() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5098,7 +5114,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_196() %}with_line_1 AS (
+{% macro spark_stages_197() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5108,7 +5124,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_197() %}premiums AS (
+{% macro spark_stages_198() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5137,7 +5153,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_198() %}timed_rows AS (
+{% macro spark_stages_199() %}timed_rows AS (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5163,7 +5179,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_199() %}suspect_rows AS (
+{% macro spark_stages_200() %}suspect_rows AS (
   SELECT
     segment, level_1, period, fault,
     COUNT(*) AS row_count,
@@ -5174,7 +5190,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_200() %}own_fits AS (
+{% macro spark_stages_201() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5183,7 +5199,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_201() %}lines AS (
+{% macro spark_stages_202() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, root_0_1, own_0, own_1
@@ -5191,7 +5207,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_202() %}variances AS (
+{% macro spark_stages_203() %}variances AS (
   SELECT
     *,
     CASE
@@ -5205,7 +5221,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_203() %}structure_notes AS (
+{% macro spark_stages_204() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -5213,7 +5229,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_204() %}precisions AS (
+{% macro spark_stages_205() %}precisions AS (
   SELECT
     segment, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5252,7 +5268,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_205() %}level_1_estimates AS (
+{% macro spark_stages_206() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5299,7 +5315,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_206() %}level_variances AS (
+{% macro spark_stages_207() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5440,7 +5456,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_207() %}parent_sums AS (
+{% macro spark_stages_208() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5468,7 +5484,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_208() %}with_root_error_root_1_0 AS (
+{% macro spark_stages_209() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5517,7 +5533,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_209() %}next_period AS (
+{% macro spark_stages_210() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5565,7 +5581,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_210() %}with_premium_error AS (
+{% macro spark_stages_211() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5576,7 +5592,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_211() %}premiums AS (
+{% macro spark_stages_212() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5606,7 +5622,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_212() %}timed_rows AS (
+{% macro spark_stages_213() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5632,7 +5648,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_213() %}suspect_rows AS (
+{% macro spark_stages_214() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, period, fault,
     COUNT(*) AS row_count,
@@ -5643,7 +5659,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_214() %}own_fits AS (
+{% macro spark_stages_215() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5652,7 +5668,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_215() %}lines AS (
+{% macro spark_stages_216() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, root_0_1, own_0, own_1
@@ -5660,7 +5676,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_216() %}structure_notes AS (
+{% macro spark_stages_217() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -5668,7 +5684,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_217() %}precisions AS (
+{% macro spark_stages_218() %}precisions AS (
   SELECT
     segment, level_1, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5676,7 +5692,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_218() %}within_sums AS (
+{% macro spark_stages_219() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5684,7 +5700,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_219() %}coefficients AS (
+{% macro spark_stages_220() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5713,7 +5729,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_220() %}level_2_estimates AS (
+{% macro spark_stages_221() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5752,7 +5768,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_221() %}with_whole AS (
+{% macro spark_stages_222() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5763,7 +5779,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_222() %}with_family_mean_2 AS (
+{% macro spark_stages_223() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5777,7 +5793,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_223() %}level_1_families AS (
+{% macro spark_stages_224() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -6056,7 +6072,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_224() %}parent_sums AS (
+{% macro spark_stages_225() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6078,7 +6094,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_225() %}parents AS (
+{% macro spark_stages_226() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6086,7 +6102,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_226() %}with_level_1_root_0_0 AS (
+{% macro spark_stages_227() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6095,7 +6111,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_227() %}with_level_1_root_1_0 AS (
+{% macro spark_stages_228() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6164,7 +6180,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_228() %}level_1_parents_3 AS (
+{% macro spark_stages_229() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6193,7 +6209,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_229() %}with_root_error_root_0_0 AS (
+{% macro spark_stages_230() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -6201,7 +6217,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_230() %}with_level_1_residual_0 AS (
+{% macro spark_stages_231() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6249,7 +6265,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_231() %}next_period AS (
+{% macro spark_stages_232() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6299,7 +6315,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_232() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_233() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6309,7 +6325,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_233() %}with_residual_1 AS (
+{% macro spark_stages_234() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6318,7 +6334,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_234() %}with_premium_error AS (
+{% macro spark_stages_235() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6329,7 +6345,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_235() %}premiums AS (
+{% macro spark_stages_236() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6364,7 +6380,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_236() %}timed_rows AS (
+{% macro spark_stages_237() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6390,7 +6406,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_237() %}suspect_rows AS (
+{% macro spark_stages_238() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault,
     COUNT(*) AS row_count,
@@ -6401,7 +6417,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_238() %}own_fits AS (
+{% macro spark_stages_239() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6410,7 +6426,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_239() %}lines AS (
+{% macro spark_stages_240() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -6418,7 +6434,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_240() %}precisions AS (
+{% macro spark_stages_241() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6426,7 +6442,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_241() %}coefficients AS (
+{% macro spark_stages_242() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6455,7 +6471,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_242() %}level_3_estimates AS (
+{% macro spark_stages_243() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6494,7 +6510,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_243() %}with_whole AS (
+{% macro spark_stages_244() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6505,7 +6521,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_244() %}with_family_mean_2 AS (
+{% macro spark_stages_245() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6519,7 +6535,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_245() %}level_2_families AS (
+{% macro spark_stages_246() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6553,7 +6569,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_246() %}with_total AS (
+{% macro spark_stages_247() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6990,7 +7006,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_247() %}parent_sums AS (
+{% macro spark_stages_248() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7012,7 +7028,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_248() %}with_level_2_root_0_0 AS (
+{% macro spark_stages_249() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7021,7 +7037,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_249() %}with_level_2_root_1_0 AS (
+{% macro spark_stages_250() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7090,7 +7106,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_250() %}level_2_parents_3 AS (
+{% macro spark_stages_251() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7120,7 +7136,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_251() %}with_level_1_root_0_0 AS (
+{% macro spark_stages_252() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7129,7 +7145,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_252() %}level_1_parents_3 AS (
+{% macro spark_stages_253() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7160,7 +7176,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_253() %}with_level_2_residual_0 AS (
+{% macro spark_stages_254() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7208,7 +7224,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_254() %}next_period AS (
+{% macro spark_stages_255() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -7260,7 +7276,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_255() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_256() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7270,7 +7286,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_256() %}with_residual_1 AS (
+{% macro spark_stages_257() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7279,7 +7295,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_257() %}with_premium_error AS (
+{% macro spark_stages_258() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7290,7 +7306,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_258() %}premiums AS (
+{% macro spark_stages_259() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7329,7 +7345,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_259() %}timed_rows AS (
+{% macro spark_stages_260() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -7355,7 +7371,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_260() %}suspect_rows AS (
+{% macro spark_stages_261() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault,
     COUNT(*) AS row_count,
@@ -7366,7 +7382,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_261() %}own_fits AS (
+{% macro spark_stages_262() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7375,7 +7391,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_262() %}lines AS (
+{% macro spark_stages_263() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, root_0_1, own_0, own_1
@@ -7383,7 +7399,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_263() %}precisions AS (
+{% macro spark_stages_264() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_0, own_1, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7391,7 +7407,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_264() %}coefficients AS (
+{% macro spark_stages_265() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7420,7 +7436,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_265() %}level_4_estimates AS (
+{% macro spark_stages_266() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7459,7 +7475,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_266() %}with_whole AS (
+{% macro spark_stages_267() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7470,7 +7486,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_267() %}with_family_mean_2 AS (
+{% macro spark_stages_268() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7484,7 +7500,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_268() %}level_3_families AS (
+{% macro spark_stages_269() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -7518,7 +7534,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_269() %}with_total AS (
+{% macro spark_stages_270() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8177,7 +8193,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_270() %}parent_sums AS (
+{% macro spark_stages_271() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8200,7 +8216,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_271() %}with_level_3_root_0_0 AS (
+{% macro spark_stages_272() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -8311,7 +8327,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_272() %}level_2_parents_3 AS (
+{% macro spark_stages_273() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8343,7 +8359,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_273() %}level_1_parents_3 AS (
+{% macro spark_stages_274() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8376,7 +8392,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_274() %}with_level_3_residual_0 AS (
+{% macro spark_stages_275() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8476,7 +8492,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_275() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_276() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8486,7 +8502,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_276() %}with_residual_1 AS (
+{% macro spark_stages_277() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8495,7 +8511,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_277() %}with_premium_error AS (
+{% macro spark_stages_278() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8506,7 +8522,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_278() %}premiums AS (
+{% macro spark_stages_279() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8550,7 +8566,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_279() %}checked_rows AS (
+{% macro spark_stages_280() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -8567,7 +8583,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_280() %}risk_sums AS (
+{% macro spark_stages_281() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8588,7 +8604,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_281() %}fault_messages AS (
+{% macro spark_stages_282() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8614,7 +8630,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_282() %}risks AS (
+{% macro spark_stages_283() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8760,7 +8776,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_283() %}with_within_variance AS (
+{% macro spark_stages_284() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_weight / NULLIF(total_weight, 0)) * (1 - cut_weight / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8768,7 +8784,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_284() %}structure_notes AS (
+{% macro spark_stages_285() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -8793,7 +8809,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_285() %}structure AS (
+{% macro spark_stages_286() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8812,7 +8828,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_286() %}robust_premiums AS (
+{% macro spark_stages_287() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8833,7 +8849,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_287() %}top_ratios AS (
+{% macro spark_stages_288() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8880,7 +8896,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_288() %}risks AS (
+{% macro spark_stages_289() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -9085,7 +9101,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_289() %}WITH input_rows AS (
+{% macro spark_stages_290() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -9110,7 +9126,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_290() %}observed_rows AS (
+{% macro spark_stages_291() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9118,7 +9134,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_291() %}cells AS (
+{% macro spark_stages_292() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9128,7 +9144,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_292() %}origin_sums AS (
+{% macro spark_stages_293() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9139,14 +9155,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_293() %}shared_origin_sums AS (
+{% macro spark_stages_294() %}shared_origin_sums AS (
   SELECT segment, origin, observations, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_294() %}suspect_rows AS (
+{% macro spark_stages_295() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9166,7 +9182,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_295() %}fault_messages AS (
+{% macro spark_stages_296() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9191,7 +9207,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_296() %}origins AS (
+{% macro spark_stages_297() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -9199,7 +9215,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_297() %}counted_cells AS (
+{% macro spark_stages_298() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9429,7 +9445,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_298() %}clock AS (
+{% macro spark_stages_299() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9448,7 +9464,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_299() %}with_whole_2 AS (
+{% macro spark_stages_300() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9458,7 +9474,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_300() %}placed_cells AS (
+{% macro spark_stages_301() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -9467,7 +9483,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_301() %}placed_origins AS (
+{% macro spark_stages_302() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset,
@@ -9477,7 +9493,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_302() %}lags AS (
+{% macro spark_stages_303() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9490,7 +9506,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_303() %}with_last_end AS (
+{% macro spark_stages_304() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
     age_offset, clock_note,
@@ -9504,7 +9520,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_304() %}with_natural_end AS (
+{% macro spark_stages_305() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9519,7 +9535,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_305() %}spans AS (
+{% macro spark_stages_306() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9527,7 +9543,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_306() %}with_lag_before AS (
+{% macro spark_stages_307() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9543,7 +9559,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_307() %}with_stride AS (
+{% macro spark_stages_308() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9574,7 +9590,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_308() %}with_narrows AS (
+{% macro spark_stages_309() %}with_narrows AS (
   SELECT
     *,
     stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
@@ -9613,7 +9629,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_309() %}with_end_month AS (
+{% macro spark_stages_310() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9629,7 +9645,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_310() %}with_to_date AS (
+{% macro spark_stages_311() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9644,7 +9660,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_311() %}triangle AS (
+{% macro spark_stages_312() %}triangle AS (
   SELECT
     segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
     age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
@@ -9654,7 +9670,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_312() %}movements AS (
+{% macro spark_stages_313() %}movements AS (
   SELECT
     segment,
     MAX(known_until) AS known_until,
@@ -9666,6 +9682,8 @@ grid AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS double_cell
   FROM triangle
@@ -9676,12 +9694,12 @@ segments AS (
   SELECT
     segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
     absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
 
-{% macro spark_stages_313() %}judged_cells AS (
+{% macro spark_stages_314() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9693,7 +9711,7 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS STRING) END) AS zero_origin
@@ -9769,7 +9787,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_314() %}origin_totals AS (
+{% macro spark_stages_315() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9793,7 +9811,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_315() %}with_note AS (
+{% macro spark_stages_316() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9802,7 +9820,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_316() %}origin_patterns AS (
+{% macro spark_stages_317() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9810,11 +9828,12 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_317() %}chain_ladder AS (
+{% macro spark_stages_318() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
-    latest / NULLIF(developed, 0) AS scale
+    latest / NULLIF(developed, 0) AS scale,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
   FROM origin_patterns
 ),
 with_reserve AS (
@@ -9830,12 +9849,12 @@ reserves AS (
   SELECT
     segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_318() %}checks AS (
+{% macro spark_stages_319() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9849,14 +9868,14 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_319() %}shared_origin_sums AS (
+{% macro spark_stages_320() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_320() %}origins AS (
+{% macro spark_stages_321() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9864,7 +9883,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_321() %}with_natural_end AS (
+{% macro spark_stages_322() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9872,7 +9891,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_322() %}spans AS (
+{% macro spark_stages_323() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9887,9 +9906,22 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro spark_stages_323() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     CASE
@@ -9926,7 +9958,7 @@ with_narrows AS (
 lag_order AS (
   SELECT
     *,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 frame AS (
@@ -10411,6 +10443,15 @@ portfolio_sums AS (
       WHEN total_periods - risk_count - (used_lags - 1) > 0 THEN residual_squares / NULLIF(total_periods - risk_count - (used_lags - 1), 0)
     END AS within_variance
   FROM portfolio
+),
+with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+      ELSE POWER(weighted_mean - CAST(1.0 AS DOUBLE), 2) - within_variance / NULLIF(total_weight, 0)
+    END AS raw_between_variance
+  FROM with_within_variance
 ),
 {% endmacro %}
 
@@ -10926,15 +10967,22 @@ hurlimann AS (
     END AS scale
   FROM with_z
 ),
-shares AS (
+with_developed AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
+shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
 insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
+    awaits_losses,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
@@ -10944,7 +10992,7 @@ insured_origins AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -11280,6 +11328,8 @@ paired_cells AS (
     COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS absent_cell,
     MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS double_cell
   FROM triangle
@@ -11290,7 +11340,7 @@ segments AS (
   SELECT
     segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
     drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '')), '') AS shared_note
   FROM movements
 ),
 {% endmacro %}
@@ -11316,7 +11366,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11353,7 +11403,8 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11500,11 +11551,11 @@ pattern AS (
 {% endmacro %}
 
 {% macro spark_stages_411() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT triangle.*, later_links, tail_factor, link_note
+  SELECT triangle.*, later_links, tail_factor, link_note, pool_size
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
@@ -11540,6 +11591,7 @@ with_projected_start AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11547,14 +11599,14 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_414() %}with_has_cells AS (
+{% macro spark_stages_414() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11562,27 +11614,36 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_415() %}developed_shares AS (
+{% macro spark_stages_415() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
-  FROM with_has_cells
+  FROM with_whole_3
 ),
 {% endmacro %}
 
-{% macro spark_stages_416() %}mixed_reserves AS (
+{% macro spark_stages_416() %}developed_shares AS (
+  SELECT
+    *,
+    latest = 0 AND future_cells > 0 AND developed < CAST(0.95 AS DOUBLE) AS awaits_losses
+  FROM with_developed
+),
+{% endmacro %}
+
+{% macro spark_stages_417() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
+    awaits_losses,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     CAST(1.0 AS DOUBLE) AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro spark_stages_417() %}with_reserve AS (
+{% macro spark_stages_418() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11593,16 +11654,16 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_418() %}reserves AS (
+{% macro spark_stages_419() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_419() %}checks AS (
+{% macro spark_stages_420() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11617,7 +11678,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_420() %}origins AS (
+{% macro spark_stages_421() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11625,7 +11686,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_421() %}placed_origins AS (
+{% macro spark_stages_422() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset,
@@ -11635,7 +11696,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_422() %}spans AS (
+{% macro spark_stages_423() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11650,9 +11711,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
     ) AS known_until
   FROM with_natural_end
 ),
-{% endmacro %}
-
-{% macro spark_stages_423() %}with_stride AS (
+with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN lag_active = last_active THEN 1 END) OVER (PARTITION BY segment, peer) AS last_active_cells,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11691,7 +11764,7 @@ lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
     lag_before, stride,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known. If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until OR last_active_cells >= 4) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_narrows
 ),
 peer_spans AS (
@@ -11825,6 +11898,7 @@ movements AS (
     COUNT(lag_number) AS lags,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11832,14 +11906,14 @@ movements AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, observations, link_note,
+    to_ultimate, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_431() %}with_has_cells AS (
+{% macro spark_stages_431() %}with_whole_3 AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11978,6 +12052,7 @@ checked_rows AS (
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -11985,20 +12060,22 @@ checked_rows AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_441() %}developed_shares AS (
+{% macro spark_stages_441() %}with_developed AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
-  FROM with_has_cells
+  FROM with_whole_3
 ),
-with_whole_3 AS (
+{% endmacro %}
+
+{% macro spark_stages_442() %}with_rising AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
@@ -12009,7 +12086,7 @@ with_near_losses AS (
     *,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) AS near_losses,
     SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) AS near_volume
-  FROM with_whole_3
+  FROM with_rising
 ),
 with_loss_ratio AS (
   SELECT
@@ -12025,35 +12102,35 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_442() %}benktander AS (
+{% macro spark_stages_443() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
-    has_cells, developed, loss_ratio,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, pool_size, link_note,
+    note, has_cells, developed, awaits_losses, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
-    loss_ratio,
+    awaits_losses, loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
     developed AS z,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro spark_stages_443() %}reserves AS (
+{% macro spark_stages_444() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_444() %}checks AS (
+{% macro spark_stages_445() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12070,7 +12147,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_445() %}origins AS (
+{% macro spark_stages_446() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12078,7 +12155,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_446() %}placed_origins AS (
+{% macro spark_stages_447() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset,
@@ -12088,7 +12165,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_447() %}triangle AS (
+{% macro spark_stages_448() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
@@ -12098,7 +12175,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_448() %}origin_totals AS (
+{% macro spark_stages_449() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12112,6 +12189,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12119,14 +12197,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, start_month, observations, link_note,
+    to_ultimate, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_449() %}checks AS (
+{% macro spark_stages_450() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12142,7 +12220,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_450() %}WITH input_rows AS (
+{% macro spark_stages_451() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12171,7 +12249,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_451() %}cells AS (
+{% macro spark_stages_452() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12184,7 +12262,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_452() %}fault_messages AS (
+{% macro spark_stages_453() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12211,7 +12289,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_453() %}placed_cells AS (
+{% macro spark_stages_454() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12220,7 +12298,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_454() %}amounts AS (
+{% macro spark_stages_455() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12241,18 +12319,13 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_455() %}triangle AS (
+{% macro spark_stages_456() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    *,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
-{% endmacro %}
-
-{% macro spark_stages_456() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12263,9 +12336,10 @@ paired_cells AS (
 
 {% macro spark_stages_457() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
@@ -12277,7 +12351,45 @@ paired_cells AS (
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+{% endmacro %}
+
+{% macro spark_stages_459() %}movements AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest THEN 1 END) AS latest_steps,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND is_latest AND paid = 0 THEN 1 END) AS latest_zeros,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS double_cell
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, compared_cells, odd_cells, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END, CASE WHEN latest_zeros >= 2 AND latest_zeros * 2 > latest_steps THEN 'Most running totals fall to zero on the latest diagonal. If it is not yet known, pass valuation= with the one before.' END) || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is mostly well below the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
+),
+{% endmacro %}
+
+{% macro spark_stages_460() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12302,7 +12414,7 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(CASE WHEN lag_before >= 0 THEN CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS BIGINT) END) AS step_from,
     MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12356,9 +12468,7 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-{% endmacro %}
-
-{% macro spark_stages_459() %}with_paid_peers AS (
+with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12369,12 +12479,11 @@ step_moments AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
   FROM step_moments
 ),
-{% endmacro %}
-
-{% macro spark_stages_460() %}with_paid_mean AS (
+with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12518,12 +12627,12 @@ with_paid_ratio AS (
 {% endmacro %}
 
 {% macro spark_stages_461() %}step_variances AS (
-  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio, open_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12536,9 +12645,7 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_462() %}with_growth_log AS (
+with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12559,12 +12666,13 @@ with_projected_start AS (
     *,
     CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
+    END AS case_payment,
+    MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END AS open_at_end
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro spark_stages_463() %}origin_totals AS (
+{% macro spark_stages_462() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12578,6 +12686,8 @@ with_projected_start AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12585,30 +12695,38 @@ with_projected_start AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_464() %}with_by_case AS (
+{% macro spark_stages_463() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
-    developed, by_links,
+    developed, by_links, awaits_losses,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM developed_shares
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
@@ -12617,11 +12735,27 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
+{% macro spark_stages_464() %}mixed_reserves AS (
+  SELECT
+    *,
+    CASE
+      WHEN triangle_open > 0 AND triangle_open - COALESCE(SUM(tail_share) OVER (PARTITION BY segment, peer), 0) > ABS(COALESCE(SUM(remaining) OVER (PARTITION BY segment, peer), 0)) * CAST(0.02 AS DOUBLE) THEN 'This triangle leaves case reserves of '
+        || CASE
+          WHEN (ABS(triangle_open) >= 1000 OR ABS(triangle_open) = FLOOR(ABS(triangle_open))) AND ABS(triangle_open) < CAST(1000000000000000.0 AS DOUBLE) THEN CAST(CAST(FLOOR(CASE WHEN CASE WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END > CAST(1000000000000000.0 AS DOUBLE) THEN CAST(1000000000000000.0 AS DOUBLE) WHEN triangle_open < CAST(-1000000000000000.0 AS DOUBLE) THEN CAST(-1000000000000000.0 AS DOUBLE) ELSE triangle_open END + CAST(0.5 AS DOUBLE)) AS BIGINT) AS STRING)
+          WHEN ABS(triangle_open) > CAST(1e-37 AS DOUBLE) AND ABS(triangle_open) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(triangle_open AS FLOAT) AS STRING)
+          ELSE CAST(triangle_open AS STRING)
+        END
+        || ' open at the last lag, and its reserve does not cover them. tail="case" adds them.'
+    END AS open_note
+  FROM with_remaining
+),
+{% endmacro %}
+
 {% macro spark_stages_465() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR TRUE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
@@ -12632,8 +12766,8 @@ mixed_reserves AS (
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has origins of ' || CAST(own_length AS STRING) || ' months, and its peers of ' || CAST(pool_length AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has steps of ' || CAST(own_stride * step AS STRING) || ' months, and its peers of ' || CAST(pool_stride * step AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS STRING), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12672,15 +12806,11 @@ paired_cells AS (
 
 {% macro spark_stages_469() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
-    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
-    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    *,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
-{% endmacro %}
-
-{% macro spark_stages_470() %}with_outstanding AS (
+with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12689,13 +12819,69 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_471() %}case_reserves AS (
+{% macro spark_stages_470() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
-    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro spark_stages_471() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN to_date END), 0) AS latest_paid,
+    COALESCE(SUM(CASE WHEN is_latest AND NOT outstanding IS NULL THEN outstanding END), 0) AS latest_open,
+    COUNT(CASE WHEN is_latest AND NOT outstanding IS NULL AND (to_date > 0 AND outstanding < to_date * CAST(-0.5 AS DOUBLE)) THEN 1 END) AS latest_under_half,
+    COUNT(CASE WHEN outstanding <> 0 THEN 1 END) AS open_cells,
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incremental_loss > 0 THEN 1 END) AS paying_cells
+  FROM case_reserves
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count,
+    COALESCE(SUM(compared_cells), 0) AS compared_cells,
+    COALESCE(SUM(odd_cells), 0) AS odd_cells,
+    COALESCE(SUM(latest_paid), 0) AS latest_paid,
+    COALESCE(SUM(latest_open), 0) AS latest_open,
+    COALESCE(SUM(latest_under_half), 0) AS latest_under_half,
+    COALESCE(SUM(open_cells), 0) AS open_cells,
+    COALESCE(SUM(paying_cells), 0) AS paying_cells
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN compared_cells >= 3 AND latest_paid > 0 AND latest_paid + latest_open > latest_paid * 50 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is over 50 times the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE) THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' looks like running totals, unlike the paid. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN latest_paid > 0 AND latest_open < latest_paid * CAST(-0.2 AS DOUBLE) OR latest_under_half > 0 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' is well below the paid on the latest diagonal. Check that it is paid plus case reserves, in the same form and unit. The case ratios of any peers rest on it too.' WHEN open_cells = 0 AND paying_cells >= 3 THEN 'Column ' || ('\'incurred\'' || ' of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null'))) || ' equals the paid in every cell, so case development reserves nothing for it.' END || ' ', '')), '') AS shared_note
+  FROM movements
 ),
 {% endmacro %}
 
@@ -12714,6 +12900,8 @@ paired_cells AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
+    MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
@@ -12721,7 +12909,7 @@ paired_cells AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
-    to_ultimate, case_reserve, case_payments, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
@@ -12802,66 +12990,18 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_476() %}triangle AS (
+{% macro spark_stages_476() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
     opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
     known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date
-),
-{% endmacro %}
-
-{% macro spark_stages_477() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
-    to_date_before, incremental_loss, outstanding, odd_incurred,
+    to_date, to_date_before, gap, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_478() %}with_paid_peers AS (
-  SELECT
-    *,
-    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
-    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
-    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
-    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
-    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
-  FROM step_moments
-),
-{% endmacro %}
-
-{% macro spark_stages_479() %}step_variances AS (
-  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM pattern
-),
-with_growth_own_log AS (
-  SELECT
-    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS still_open_own_marks
-  FROM case_reserves
-  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
-),
-{% endmacro %}
-
-{% macro spark_stages_480() %}origin_totals AS (
+{% macro spark_stages_477() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12876,6 +13016,7 @@ with_growth_own_log AS (
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -12884,17 +13025,18 @@ with_growth_own_log AS (
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_481() %}benktander AS (
+{% macro spark_stages_478() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    case_payments, left_open, pool_size, link_note, note, has_cells, developed, awaits_losses, loss_ratio,
+    prior_ultimate,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12902,13 +13044,14 @@ with_by_case AS (
   SELECT
     *,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
-    CAST(1.0 AS DOUBLE) AS scale
+    CAST(1.0 AS DOUBLE) AS scale,
+    COALESCE(SUM(left_open) OVER (PARTITION BY segment, peer), 0) AS triangle_open
   FROM benktander
 ),
 with_case_share AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    has_cells, developed, loss_ratio, by_links, by_case, scale,
+    has_cells, developed, awaits_losses, loss_ratio, prior_ultimate, by_links, by_case, scale, triangle_open,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -12916,16 +13059,23 @@ with_case_share AS (
       END,
       CAST(0.75 AS DOUBLE)
     ) AS case_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1 OR FALSE) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '') || COALESCE(CASE WHEN pool_size = 1 THEN 'It has no peers, so its ratios are its own, and are not blended.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS (
+with_remaining AS (
   SELECT
     *,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
@@ -12934,16 +13084,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_482() %}reserves AS (
+{% macro spark_stages_479() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by') || '.' END || ' ', '') || COALESCE(note || ' ', '') || COALESCE(open_note || ' ', '') || COALESCE(CASE WHEN awaits_losses AND (scale = 0 OR FALSE) AND reserve = 0 THEN 'It has no losses yet to develop, so its reserve is 0. A method that expects losses from a volume, such as cape_cod or credible_benktander, can give it one.' END || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro spark_stages_483() %}checks AS (
+{% macro spark_stages_480() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12951,8 +13101,8 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS STRING) || ' months after the one before it, and the others are ' || CAST(usual_step AS STRING) || ' months apart. Value every diagonal in the same month, or pass valuation= with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS STRING) || ' months a step, and each origin as ' || CAST(origin_months AS STRING) || ' months. Then ' || CAST(lacking AS STRING) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS STRING) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has origins of ' || CAST(own_length AS STRING) || ' months, and its peers of ' || CAST(pool_length AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' has steps of ' || CAST(own_stride * step AS STRING) || ' months, and its peers of ' || CAST(pool_stride * step AS STRING) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS STRING), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' END) FROM peers),
-      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
-      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12961,28 +13111,18 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' For an argument that this macro lacks, use credframe.to_sql. [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_484() %}triangle AS (
+{% macro spark_stages_481() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
     even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
-    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
-    to_date_before,
-    to_date_before + incremental_loss AS to_date
-  FROM with_incremental_loss
-),
-{% endmacro %}
-
-{% macro spark_stages_485() %}case_reserves AS (
-  SELECT
-    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
-    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    lag_after, known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_486() %}origin_totals AS (
+{% macro spark_stages_482() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12998,6 +13138,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(CASE WHEN lag_after IS NULL THEN open_at_end END) AS left_open,
     MAX(pool_size) AS pool_size,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
@@ -13006,14 +13147,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 noted_origins AS (
   SELECT
     origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
-    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    to_ultimate, case_reserve, case_payments, left_open, pool_size, start_month, observations, link_note,
     NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS STRING) || ' is ' || CAST(known_until - start_month + 1 AS STRING) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS STRING), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
   FROM origin_totals
   LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_487() %}checks AS (
+{% macro spark_stages_483() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13179,25 +13320,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`h` AS `h`, fitted.`exponential_premium` AS `exponential_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_53() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_55() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_53() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_55() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61() ~ credframe.spark_stages_62()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_62() ~ credframe.spark_stages_2() ~ credframe.spark_stages_63() ~ credframe.spark_stages_64() ~ credframe.spark_stages_65() ~ credframe.spark_stages_66() ~ credframe.spark_stages_67() ~ credframe.spark_stages_68() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_75() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_78() ~ credframe.spark_stages_79() ~ credframe.spark_stages_80()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_63() ~ credframe.spark_stages_2() ~ credframe.spark_stages_64() ~ credframe.spark_stages_65() ~ credframe.spark_stages_66() ~ credframe.spark_stages_67() ~ credframe.spark_stages_68() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_74() ~ credframe.spark_stages_58() ~ credframe.spark_stages_75() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_78() ~ credframe.spark_stages_79() ~ credframe.spark_stages_80() ~ credframe.spark_stages_81()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_81() ~ credframe.spark_stages_2() ~ credframe.spark_stages_82() ~ credframe.spark_stages_64() ~ credframe.spark_stages_83() ~ credframe.spark_stages_66() ~ credframe.spark_stages_84() ~ credframe.spark_stages_85() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_86() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_88() ~ credframe.spark_stages_76() ~ credframe.spark_stages_89() ~ credframe.spark_stages_90() ~ credframe.spark_stages_91() ~ credframe.spark_stages_92() ~ credframe.spark_stages_93() ~ credframe.spark_stages_94() ~ credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_97() ~ credframe.spark_stages_98() ~ credframe.spark_stages_99()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_82() ~ credframe.spark_stages_2() ~ credframe.spark_stages_83() ~ credframe.spark_stages_65() ~ credframe.spark_stages_84() ~ credframe.spark_stages_67() ~ credframe.spark_stages_85() ~ credframe.spark_stages_86() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_87() ~ credframe.spark_stages_73() ~ credframe.spark_stages_74() ~ credframe.spark_stages_58() ~ credframe.spark_stages_75() ~ credframe.spark_stages_88() ~ credframe.spark_stages_89() ~ credframe.spark_stages_77() ~ credframe.spark_stages_90() ~ credframe.spark_stages_91() ~ credframe.spark_stages_92() ~ credframe.spark_stages_93() ~ credframe.spark_stages_94() ~ credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_97() ~ credframe.spark_stages_98() ~ credframe.spark_stages_99() ~ credframe.spark_stages_100()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_100() ~ credframe.spark_stages_2() ~ credframe.spark_stages_101() ~ credframe.spark_stages_64() ~ credframe.spark_stages_102() ~ credframe.spark_stages_66() ~ credframe.spark_stages_103() ~ credframe.spark_stages_104() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_105() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_106() ~ credframe.spark_stages_76() ~ credframe.spark_stages_107() ~ credframe.spark_stages_108() ~ credframe.spark_stages_109() ~ credframe.spark_stages_110() ~ credframe.spark_stages_111() ~ credframe.spark_stages_112() ~ credframe.spark_stages_113() ~ credframe.spark_stages_96() ~ credframe.spark_stages_114() ~ credframe.spark_stages_115() ~ credframe.spark_stages_116() ~ credframe.spark_stages_98() ~ credframe.spark_stages_117() ~ credframe.spark_stages_118()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_101() ~ credframe.spark_stages_2() ~ credframe.spark_stages_102() ~ credframe.spark_stages_65() ~ credframe.spark_stages_103() ~ credframe.spark_stages_67() ~ credframe.spark_stages_104() ~ credframe.spark_stages_105() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_106() ~ credframe.spark_stages_73() ~ credframe.spark_stages_74() ~ credframe.spark_stages_58() ~ credframe.spark_stages_75() ~ credframe.spark_stages_88() ~ credframe.spark_stages_107() ~ credframe.spark_stages_77() ~ credframe.spark_stages_108() ~ credframe.spark_stages_109() ~ credframe.spark_stages_110() ~ credframe.spark_stages_111() ~ credframe.spark_stages_112() ~ credframe.spark_stages_113() ~ credframe.spark_stages_114() ~ credframe.spark_stages_97() ~ credframe.spark_stages_115() ~ credframe.spark_stages_116() ~ credframe.spark_stages_117() ~ credframe.spark_stages_99() ~ credframe.spark_stages_118() ~ credframe.spark_stages_119()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level4_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_z` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_z`, fitted.`level3_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_119() ~ credframe.spark_stages_2() ~ credframe.spark_stages_120() ~ credframe.spark_stages_64() ~ credframe.spark_stages_121() ~ credframe.spark_stages_66() ~ credframe.spark_stages_122() ~ credframe.spark_stages_123() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_124() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_125() ~ credframe.spark_stages_76() ~ credframe.spark_stages_126() ~ credframe.spark_stages_127() ~ credframe.spark_stages_128() ~ credframe.spark_stages_129() ~ credframe.spark_stages_130() ~ credframe.spark_stages_131() ~ credframe.spark_stages_132() ~ credframe.spark_stages_96() ~ credframe.spark_stages_133() ~ credframe.spark_stages_134() ~ credframe.spark_stages_135() ~ credframe.spark_stages_98() ~ credframe.spark_stages_117() ~ credframe.spark_stages_136()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_120() ~ credframe.spark_stages_2() ~ credframe.spark_stages_121() ~ credframe.spark_stages_65() ~ credframe.spark_stages_122() ~ credframe.spark_stages_67() ~ credframe.spark_stages_123() ~ credframe.spark_stages_124() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_125() ~ credframe.spark_stages_73() ~ credframe.spark_stages_74() ~ credframe.spark_stages_58() ~ credframe.spark_stages_75() ~ credframe.spark_stages_88() ~ credframe.spark_stages_126() ~ credframe.spark_stages_77() ~ credframe.spark_stages_127() ~ credframe.spark_stages_128() ~ credframe.spark_stages_129() ~ credframe.spark_stages_130() ~ credframe.spark_stages_131() ~ credframe.spark_stages_132() ~ credframe.spark_stages_133() ~ credframe.spark_stages_97() ~ credframe.spark_stages_134() ~ credframe.spark_stages_135() ~ credframe.spark_stages_136() ~ credframe.spark_stages_99() ~ credframe.spark_stages_118() ~ credframe.spark_stages_137()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13205,75 +13346,75 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if claims is none %}{{ '1' if weight is none else credframe.spark_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.spark_name(claims) }}{% endif %} AS `claims`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`claims` AS `claims`, fitted.`standard` AS `standard`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_137() ~ credframe.spark_stages_2() ~ credframe.spark_stages_138() ~ credframe.spark_stages_64() ~ credframe.spark_stages_139() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_140() ~ credframe.spark_stages_69() ~ credframe.spark_stages_141() ~ credframe.spark_stages_142() ~ credframe.spark_stages_56() ~ credframe.spark_stages_73() ~ credframe.spark_stages_143()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_138() ~ credframe.spark_stages_2() ~ credframe.spark_stages_139() ~ credframe.spark_stages_65() ~ credframe.spark_stages_140() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_141() ~ credframe.spark_stages_70() ~ credframe.spark_stages_142() ~ credframe.spark_stages_143() ~ credframe.spark_stages_56() ~ credframe.spark_stages_74() ~ credframe.spark_stages_144()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
   {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`pure_premium` AS `pure_premium`, fitted.`variance_z` AS `variance_z`, fitted.`process_variance` AS `process_variance`, fitted.`fluctuation` AS `fluctuation`, fitted.`safety_loading` AS `safety_loading`, fitted.`next_weight` AS `next_weight`, fitted.`total_premium` AS `total_premium`, fitted.`process_between_variance` AS `process_between_variance`, fitted.`process_within_variance` AS `process_within_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_144() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_145() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_146() ~ credframe.spark_stages_147() ~ credframe.spark_stages_148() ~ credframe.spark_stages_149() ~ credframe.spark_stages_150()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_65() ~ credframe.spark_stages_145() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_146() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61() ~ credframe.spark_stages_147() ~ credframe.spark_stages_148() ~ credframe.spark_stages_149() ~ credframe.spark_stages_150() ~ credframe.spark_stages_151()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.spark_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ credframe.spark_name(ratios[0]) }} AS `ratio1`, {{ credframe.spark_name(ratios[1]) }} AS `ratio2`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_151() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_152() ~ credframe.spark_stages_153() ~ credframe.spark_stages_154() ~ credframe.spark_stages_155() ~ credframe.spark_stages_156() ~ credframe.spark_stages_157() ~ credframe.spark_stages_158() ~ credframe.spark_stages_159() ~ credframe.spark_stages_160() ~ credframe.spark_stages_161() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_165()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_152() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_153() ~ credframe.spark_stages_154() ~ credframe.spark_stages_155() ~ credframe.spark_stages_156() ~ credframe.spark_stages_157() ~ credframe.spark_stages_158() ~ credframe.spark_stages_159() ~ credframe.spark_stages_160() ~ credframe.spark_stages_161() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_165() ~ credframe.spark_stages_166()), outputs, by is none) }}
 {% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.spark_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ credframe.spark_name(ratios[0]) }} AS `ratio1`, {{ credframe.spark_name(ratios[1]) }} AS `ratio2`, {{ credframe.spark_name(ratios[2]) }} AS `ratio3`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio3_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_weight`, fitted.`ratio3_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_individual`, fitted.`ratio3_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_z`, fitted.`ratio3_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_collective`, fitted.`ratio3_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_premium`, fitted.`ratio3_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_mse`, fitted.`ratio3_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance`, fitted.`ratio3_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.`ratio1_x_ratio3_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.`ratio2_x_ratio3_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_166() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_167() ~ credframe.spark_stages_153() ~ credframe.spark_stages_168() ~ credframe.spark_stages_155() ~ credframe.spark_stages_169() ~ credframe.spark_stages_157() ~ credframe.spark_stages_170() ~ credframe.spark_stages_159() ~ credframe.spark_stages_171() ~ credframe.spark_stages_161() ~ credframe.spark_stages_172() ~ credframe.spark_stages_163() ~ credframe.spark_stages_173()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_167() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_168() ~ credframe.spark_stages_154() ~ credframe.spark_stages_169() ~ credframe.spark_stages_156() ~ credframe.spark_stages_170() ~ credframe.spark_stages_158() ~ credframe.spark_stages_171() ~ credframe.spark_stages_160() ~ credframe.spark_stages_172() ~ credframe.spark_stages_162() ~ credframe.spark_stages_173() ~ credframe.spark_stages_164() ~ credframe.spark_stages_174()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`level_variance` AS `level_variance`, fitted.`period_slope_variance` AS `period_slope_variance`, fitted.`period_centre` AS `period_centre`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_174() ~ credframe.spark_stages_175() ~ credframe.spark_stages_176() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_177() ~ credframe.spark_stages_178() ~ credframe.spark_stages_179() ~ credframe.spark_stages_180() ~ credframe.spark_stages_181() ~ credframe.spark_stages_182() ~ credframe.spark_stages_183() ~ credframe.spark_stages_184() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_188() ~ credframe.spark_stages_161() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_189() ~ credframe.spark_stages_190() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_195() ~ credframe.spark_stages_196() ~ credframe.spark_stages_197()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_65() ~ credframe.spark_stages_175() ~ credframe.spark_stages_176() ~ credframe.spark_stages_177() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_178() ~ credframe.spark_stages_179() ~ credframe.spark_stages_180() ~ credframe.spark_stages_181() ~ credframe.spark_stages_182() ~ credframe.spark_stages_183() ~ credframe.spark_stages_184() ~ credframe.spark_stages_185() ~ credframe.spark_stages_186() ~ credframe.spark_stages_158() ~ credframe.spark_stages_187() ~ credframe.spark_stages_160() ~ credframe.spark_stages_188() ~ credframe.spark_stages_189() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_165() ~ credframe.spark_stages_190() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_195() ~ credframe.spark_stages_196() ~ credframe.spark_stages_197() ~ credframe.spark_stages_198()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_62() ~ credframe.spark_stages_2() ~ credframe.spark_stages_63() ~ credframe.spark_stages_64() ~ credframe.spark_stages_198() ~ credframe.spark_stages_175() ~ credframe.spark_stages_199() ~ credframe.spark_stages_68() ~ credframe.spark_stages_177() ~ credframe.spark_stages_200() ~ credframe.spark_stages_179() ~ credframe.spark_stages_201() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_203() ~ credframe.spark_stages_183() ~ credframe.spark_stages_204() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_205() ~ credframe.spark_stages_79() ~ credframe.spark_stages_206() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_207() ~ credframe.spark_stages_208() ~ credframe.spark_stages_209() ~ credframe.spark_stages_190() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_210() ~ credframe.spark_stages_196() ~ credframe.spark_stages_211()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_63() ~ credframe.spark_stages_2() ~ credframe.spark_stages_64() ~ credframe.spark_stages_65() ~ credframe.spark_stages_199() ~ credframe.spark_stages_176() ~ credframe.spark_stages_200() ~ credframe.spark_stages_69() ~ credframe.spark_stages_178() ~ credframe.spark_stages_201() ~ credframe.spark_stages_180() ~ credframe.spark_stages_202() ~ credframe.spark_stages_182() ~ credframe.spark_stages_203() ~ credframe.spark_stages_204() ~ credframe.spark_stages_184() ~ credframe.spark_stages_205() ~ credframe.spark_stages_77() ~ credframe.spark_stages_78() ~ credframe.spark_stages_206() ~ credframe.spark_stages_80() ~ credframe.spark_stages_207() ~ credframe.spark_stages_186() ~ credframe.spark_stages_158() ~ credframe.spark_stages_187() ~ credframe.spark_stages_160() ~ credframe.spark_stages_188() ~ credframe.spark_stages_208() ~ credframe.spark_stages_209() ~ credframe.spark_stages_210() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_195() ~ credframe.spark_stages_211() ~ credframe.spark_stages_197() ~ credframe.spark_stages_212()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_81() ~ credframe.spark_stages_2() ~ credframe.spark_stages_82() ~ credframe.spark_stages_64() ~ credframe.spark_stages_212() ~ credframe.spark_stages_175() ~ credframe.spark_stages_213() ~ credframe.spark_stages_85() ~ credframe.spark_stages_177() ~ credframe.spark_stages_214() ~ credframe.spark_stages_179() ~ credframe.spark_stages_215() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_217() ~ credframe.spark_stages_218() ~ credframe.spark_stages_219() ~ credframe.spark_stages_76() ~ credframe.spark_stages_89() ~ credframe.spark_stages_220() ~ credframe.spark_stages_91() ~ credframe.spark_stages_221() ~ credframe.spark_stages_93() ~ credframe.spark_stages_222() ~ credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_223() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_224() ~ credframe.spark_stages_225() ~ credframe.spark_stages_226() ~ credframe.spark_stages_227() ~ credframe.spark_stages_228() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_231() ~ credframe.spark_stages_190() ~ credframe.spark_stages_232() ~ credframe.spark_stages_192() ~ credframe.spark_stages_233() ~ credframe.spark_stages_194() ~ credframe.spark_stages_234() ~ credframe.spark_stages_196() ~ credframe.spark_stages_235()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_82() ~ credframe.spark_stages_2() ~ credframe.spark_stages_83() ~ credframe.spark_stages_65() ~ credframe.spark_stages_213() ~ credframe.spark_stages_176() ~ credframe.spark_stages_214() ~ credframe.spark_stages_86() ~ credframe.spark_stages_178() ~ credframe.spark_stages_215() ~ credframe.spark_stages_180() ~ credframe.spark_stages_216() ~ credframe.spark_stages_182() ~ credframe.spark_stages_203() ~ credframe.spark_stages_217() ~ credframe.spark_stages_184() ~ credframe.spark_stages_218() ~ credframe.spark_stages_219() ~ credframe.spark_stages_220() ~ credframe.spark_stages_77() ~ credframe.spark_stages_90() ~ credframe.spark_stages_221() ~ credframe.spark_stages_92() ~ credframe.spark_stages_222() ~ credframe.spark_stages_94() ~ credframe.spark_stages_223() ~ credframe.spark_stages_96() ~ credframe.spark_stages_97() ~ credframe.spark_stages_224() ~ credframe.spark_stages_186() ~ credframe.spark_stages_158() ~ credframe.spark_stages_187() ~ credframe.spark_stages_160() ~ credframe.spark_stages_188() ~ credframe.spark_stages_225() ~ credframe.spark_stages_226() ~ credframe.spark_stages_227() ~ credframe.spark_stages_228() ~ credframe.spark_stages_229() ~ credframe.spark_stages_230() ~ credframe.spark_stages_209() ~ credframe.spark_stages_231() ~ credframe.spark_stages_232() ~ credframe.spark_stages_191() ~ credframe.spark_stages_233() ~ credframe.spark_stages_193() ~ credframe.spark_stages_234() ~ credframe.spark_stages_195() ~ credframe.spark_stages_235() ~ credframe.spark_stages_197() ~ credframe.spark_stages_236()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_100() ~ credframe.spark_stages_2() ~ credframe.spark_stages_101() ~ credframe.spark_stages_64() ~ credframe.spark_stages_236() ~ credframe.spark_stages_175() ~ credframe.spark_stages_237() ~ credframe.spark_stages_104() ~ credframe.spark_stages_177() ~ credframe.spark_stages_238() ~ credframe.spark_stages_179() ~ credframe.spark_stages_239() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_240() ~ credframe.spark_stages_218() ~ credframe.spark_stages_241() ~ credframe.spark_stages_76() ~ credframe.spark_stages_107() ~ credframe.spark_stages_242() ~ credframe.spark_stages_109() ~ credframe.spark_stages_243() ~ credframe.spark_stages_111() ~ credframe.spark_stages_244() ~ credframe.spark_stages_113() ~ credframe.spark_stages_96() ~ credframe.spark_stages_245() ~ credframe.spark_stages_115() ~ credframe.spark_stages_246() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_247() ~ credframe.spark_stages_225() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_227() ~ credframe.spark_stages_252() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_190() ~ credframe.spark_stages_255() ~ credframe.spark_stages_192() ~ credframe.spark_stages_256() ~ credframe.spark_stages_194() ~ credframe.spark_stages_257() ~ credframe.spark_stages_196() ~ credframe.spark_stages_258()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_101() ~ credframe.spark_stages_2() ~ credframe.spark_stages_102() ~ credframe.spark_stages_65() ~ credframe.spark_stages_237() ~ credframe.spark_stages_176() ~ credframe.spark_stages_238() ~ credframe.spark_stages_105() ~ credframe.spark_stages_178() ~ credframe.spark_stages_239() ~ credframe.spark_stages_180() ~ credframe.spark_stages_240() ~ credframe.spark_stages_182() ~ credframe.spark_stages_203() ~ credframe.spark_stages_217() ~ credframe.spark_stages_184() ~ credframe.spark_stages_241() ~ credframe.spark_stages_219() ~ credframe.spark_stages_242() ~ credframe.spark_stages_77() ~ credframe.spark_stages_108() ~ credframe.spark_stages_243() ~ credframe.spark_stages_110() ~ credframe.spark_stages_244() ~ credframe.spark_stages_112() ~ credframe.spark_stages_245() ~ credframe.spark_stages_114() ~ credframe.spark_stages_97() ~ credframe.spark_stages_246() ~ credframe.spark_stages_116() ~ credframe.spark_stages_247() ~ credframe.spark_stages_186() ~ credframe.spark_stages_158() ~ credframe.spark_stages_187() ~ credframe.spark_stages_160() ~ credframe.spark_stages_188() ~ credframe.spark_stages_248() ~ credframe.spark_stages_226() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_228() ~ credframe.spark_stages_253() ~ credframe.spark_stages_230() ~ credframe.spark_stages_209() ~ credframe.spark_stages_231() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_191() ~ credframe.spark_stages_256() ~ credframe.spark_stages_193() ~ credframe.spark_stages_257() ~ credframe.spark_stages_195() ~ credframe.spark_stages_258() ~ credframe.spark_stages_197() ~ credframe.spark_stages_259()), outputs, by is none) }}
 {% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level4_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_level_variance`, fitted.`level4_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_119() ~ credframe.spark_stages_2() ~ credframe.spark_stages_120() ~ credframe.spark_stages_64() ~ credframe.spark_stages_259() ~ credframe.spark_stages_175() ~ credframe.spark_stages_260() ~ credframe.spark_stages_123() ~ credframe.spark_stages_177() ~ credframe.spark_stages_261() ~ credframe.spark_stages_179() ~ credframe.spark_stages_262() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_263() ~ credframe.spark_stages_218() ~ credframe.spark_stages_264() ~ credframe.spark_stages_76() ~ credframe.spark_stages_126() ~ credframe.spark_stages_265() ~ credframe.spark_stages_128() ~ credframe.spark_stages_266() ~ credframe.spark_stages_130() ~ credframe.spark_stages_267() ~ credframe.spark_stages_132() ~ credframe.spark_stages_96() ~ credframe.spark_stages_268() ~ credframe.spark_stages_134() ~ credframe.spark_stages_269() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_270() ~ credframe.spark_stages_225() ~ credframe.spark_stages_271() ~ credframe.spark_stages_249() ~ credframe.spark_stages_272() ~ credframe.spark_stages_251() ~ credframe.spark_stages_227() ~ credframe.spark_stages_273() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_253() ~ credframe.spark_stages_274() ~ credframe.spark_stages_190() ~ credframe.spark_stages_275() ~ credframe.spark_stages_192() ~ credframe.spark_stages_276() ~ credframe.spark_stages_194() ~ credframe.spark_stages_277() ~ credframe.spark_stages_196() ~ credframe.spark_stages_278()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_120() ~ credframe.spark_stages_2() ~ credframe.spark_stages_121() ~ credframe.spark_stages_65() ~ credframe.spark_stages_260() ~ credframe.spark_stages_176() ~ credframe.spark_stages_261() ~ credframe.spark_stages_124() ~ credframe.spark_stages_178() ~ credframe.spark_stages_262() ~ credframe.spark_stages_180() ~ credframe.spark_stages_263() ~ credframe.spark_stages_182() ~ credframe.spark_stages_203() ~ credframe.spark_stages_217() ~ credframe.spark_stages_184() ~ credframe.spark_stages_264() ~ credframe.spark_stages_219() ~ credframe.spark_stages_265() ~ credframe.spark_stages_77() ~ credframe.spark_stages_127() ~ credframe.spark_stages_266() ~ credframe.spark_stages_129() ~ credframe.spark_stages_267() ~ credframe.spark_stages_131() ~ credframe.spark_stages_268() ~ credframe.spark_stages_133() ~ credframe.spark_stages_97() ~ credframe.spark_stages_269() ~ credframe.spark_stages_135() ~ credframe.spark_stages_270() ~ credframe.spark_stages_186() ~ credframe.spark_stages_158() ~ credframe.spark_stages_187() ~ credframe.spark_stages_160() ~ credframe.spark_stages_188() ~ credframe.spark_stages_271() ~ credframe.spark_stages_226() ~ credframe.spark_stages_272() ~ credframe.spark_stages_250() ~ credframe.spark_stages_273() ~ credframe.spark_stages_252() ~ credframe.spark_stages_228() ~ credframe.spark_stages_274() ~ credframe.spark_stages_230() ~ credframe.spark_stages_209() ~ credframe.spark_stages_231() ~ credframe.spark_stages_254() ~ credframe.spark_stages_275() ~ credframe.spark_stages_191() ~ credframe.spark_stages_276() ~ credframe.spark_stages_193() ~ credframe.spark_stages_277() ~ credframe.spark_stages_195() ~ credframe.spark_stages_278() ~ credframe.spark_stages_197() ~ credframe.spark_stages_279()), outputs, by is none) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`robust_individual` AS `robust_individual`, fitted.`excess` AS `excess`, fitted.`collective_weight` AS `collective_weight`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_279() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_280() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_281() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_282() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_283() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_284() ~ credframe.spark_stages_147() ~ credframe.spark_stages_285() ~ credframe.spark_stages_149() ~ credframe.spark_stages_286()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_280() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_65() ~ credframe.spark_stages_281() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_282() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_283() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_284() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61() ~ credframe.spark_stages_285() ~ credframe.spark_stages_148() ~ credframe.spark_stages_286() ~ credframe.spark_stages_150() ~ credframe.spark_stages_287()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
   {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`truncation` AS `truncation`, fitted.`truncated_mean` AS `truncated_mean`, fitted.`truncated_noise` AS `truncated_noise`, fitted.`truncated_signal` AS `truncated_signal`, fitted.`truncated_link` AS `truncated_link`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_287() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_288()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_288() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_289()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_319() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_320() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_328() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_329()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_320() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_321() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_314() ~ credframe.spark_stages_328() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_329()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13281,12 +13422,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_336() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_337() ~ credframe.spark_stages_303() ~ credframe.spark_stages_338() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_339() ~ credframe.spark_stages_313() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_142() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_60() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_360() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_142() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_60() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13294,12 +13435,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_336() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_337() ~ credframe.spark_stages_303() ~ credframe.spark_stages_338() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_339() ~ credframe.spark_stages_313() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_142() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_60() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_141() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_59() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_360() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_365() ~ credframe.spark_stages_347() ~ credframe.spark_stages_366() ~ credframe.spark_stages_349() ~ credframe.spark_stages_142() ~ credframe.spark_stages_350() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_351() ~ credframe.spark_stages_60() ~ credframe.spark_stages_352() ~ credframe.spark_stages_367() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13308,13 +13449,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_368() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_317() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_314() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_317() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13322,12 +13463,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_368() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_314() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_381() ~ credframe.spark_stages_372() ~ credframe.spark_stages_382() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13336,13 +13477,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_368() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_368() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_317() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_313() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_316() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_378() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_314() ~ credframe.spark_stages_379() ~ credframe.spark_stages_370() ~ credframe.spark_stages_317() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_383() ~ credframe.spark_stages_375() ~ credframe.spark_stages_355() ~ credframe.spark_stages_376() ~ credframe.spark_stages_380()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13350,12 +13491,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_297() ~ credframe.spark_stages_336() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_337() ~ credframe.spark_stages_302() ~ credframe.spark_stages_338() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_339() ~ credframe.spark_stages_312() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_342() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_298() ~ credframe.spark_stages_336() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_337() ~ credframe.spark_stages_303() ~ credframe.spark_stages_338() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_339() ~ credframe.spark_stages_313() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_342() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_294() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_360() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_306() ~ credframe.spark_stages_323() ~ credframe.spark_stages_309() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_363() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_330() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_331() ~ credframe.spark_stages_358() ~ credframe.spark_stages_295() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_359() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_360() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_310() ~ credframe.spark_stages_324() ~ credframe.spark_stages_361() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_340() ~ credframe.spark_stages_384() ~ credframe.spark_stages_363() ~ credframe.spark_stages_385() ~ credframe.spark_stages_344() ~ credframe.spark_stages_386() ~ credframe.spark_stages_355() ~ credframe.spark_stages_387() ~ credframe.spark_stages_380()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13363,12 +13504,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_291() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_306() ~ credframe.spark_stages_400() ~ credframe.spark_stages_308() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_420() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_421() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_389() ~ credframe.spark_stages_291() ~ credframe.spark_stages_390() ~ credframe.spark_stages_391() ~ credframe.spark_stages_320() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_421() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_396() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_322() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_310() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13376,12 +13517,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_439() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_440() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_417() ~ credframe.spark_stages_443() ~ credframe.spark_stages_444()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_291() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_396() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_306() ~ credframe.spark_stages_400() ~ credframe.spark_stages_308() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_439() ~ credframe.spark_stages_408() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_440() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_416() ~ credframe.spark_stages_442() ~ credframe.spark_stages_443() ~ credframe.spark_stages_418() ~ credframe.spark_stages_444() ~ credframe.spark_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_290() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_445() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_396() ~ credframe.spark_stages_446() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_447() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_448() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_417() ~ credframe.spark_stages_443() ~ credframe.spark_stages_449()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_433() ~ credframe.spark_stages_291() ~ credframe.spark_stages_390() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_436() ~ credframe.spark_stages_334() ~ credframe.spark_stages_446() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_396() ~ credframe.spark_stages_447() ~ credframe.spark_stages_398() ~ credframe.spark_stages_322() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_310() ~ credframe.spark_stages_427() ~ credframe.spark_stages_448() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_449() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_416() ~ credframe.spark_stages_442() ~ credframe.spark_stages_443() ~ credframe.spark_stages_418() ~ credframe.spark_stages_444() ~ credframe.spark_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13389,12 +13530,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_450() ~ credframe.spark_stages_290() ~ credframe.spark_stages_451() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_452() ~ credframe.spark_stages_395() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_454() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_455() ~ credframe.spark_stages_408() ~ credframe.spark_stages_456() ~ credframe.spark_stages_457() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_463() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_464() ~ credframe.spark_stages_417() ~ credframe.spark_stages_465() ~ credframe.spark_stages_466()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_451() ~ credframe.spark_stages_291() ~ credframe.spark_stages_452() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_453() ~ credframe.spark_stages_395() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_454() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_306() ~ credframe.spark_stages_400() ~ credframe.spark_stages_308() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_455() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_456() ~ credframe.spark_stages_457() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_412() ~ credframe.spark_stages_462() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_418() ~ credframe.spark_stages_465() ~ credframe.spark_stages_466()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_450() ~ credframe.spark_stages_467() ~ credframe.spark_stages_451() ~ credframe.spark_stages_391() ~ credframe.spark_stages_319() ~ credframe.spark_stages_393() ~ credframe.spark_stages_452() ~ credframe.spark_stages_420() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_421() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_469() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_470() ~ credframe.spark_stages_471() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_472() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_464() ~ credframe.spark_stages_417() ~ credframe.spark_stages_465() ~ credframe.spark_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_451() ~ credframe.spark_stages_467() ~ credframe.spark_stages_452() ~ credframe.spark_stages_391() ~ credframe.spark_stages_320() ~ credframe.spark_stages_393() ~ credframe.spark_stages_453() ~ credframe.spark_stages_421() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_454() ~ credframe.spark_stages_422() ~ credframe.spark_stages_398() ~ credframe.spark_stages_322() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_310() ~ credframe.spark_stages_427() ~ credframe.spark_stages_469() ~ credframe.spark_stages_470() ~ credframe.spark_stages_458() ~ credframe.spark_stages_471() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_412() ~ credframe.spark_stages_472() ~ credframe.spark_stages_431() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_418() ~ credframe.spark_stages_465() ~ credframe.spark_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13402,11 +13543,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_290() ~ credframe.spark_stages_451() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_305() ~ credframe.spark_stages_400() ~ credframe.spark_stages_307() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_454() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_476() ~ credframe.spark_stages_408() ~ credframe.spark_stages_456() ~ credframe.spark_stages_477() ~ credframe.spark_stages_458() ~ credframe.spark_stages_478() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_479() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_480() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_481() ~ credframe.spark_stages_417() ~ credframe.spark_stages_482() ~ credframe.spark_stages_483()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_291() ~ credframe.spark_stages_452() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_437() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_454() ~ credframe.spark_stages_438() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_306() ~ credframe.spark_stages_400() ~ credframe.spark_stages_308() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_455() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_456() ~ credframe.spark_stages_476() ~ credframe.spark_stages_458() ~ credframe.spark_stages_459() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_412() ~ credframe.spark_stages_477() ~ credframe.spark_stages_414() ~ credframe.spark_stages_441() ~ credframe.spark_stages_416() ~ credframe.spark_stages_442() ~ credframe.spark_stages_478() ~ credframe.spark_stages_464() ~ credframe.spark_stages_418() ~ credframe.spark_stages_479() ~ credframe.spark_stages_480()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_467() ~ credframe.spark_stages_451() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_445() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_453() ~ credframe.spark_stages_446() ~ credframe.spark_stages_398() ~ credframe.spark_stages_321() ~ credframe.spark_stages_422() ~ credframe.spark_stages_400() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_309() ~ credframe.spark_stages_427() ~ credframe.spark_stages_484() ~ credframe.spark_stages_429() ~ credframe.spark_stages_327() ~ credframe.spark_stages_470() ~ credframe.spark_stages_485() ~ credframe.spark_stages_458() ~ credframe.spark_stages_478() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_479() ~ credframe.spark_stages_462() ~ credframe.spark_stages_412() ~ credframe.spark_stages_486() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_481() ~ credframe.spark_stages_417() ~ credframe.spark_stages_482() ~ credframe.spark_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_474() ~ credframe.spark_stages_467() ~ credframe.spark_stages_452() ~ credframe.spark_stages_434() ~ credframe.spark_stages_358() ~ credframe.spark_stages_393() ~ credframe.spark_stages_475() ~ credframe.spark_stages_334() ~ credframe.spark_stages_446() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_454() ~ credframe.spark_stages_447() ~ credframe.spark_stages_398() ~ credframe.spark_stages_322() ~ credframe.spark_stages_423() ~ credframe.spark_stages_402() ~ credframe.spark_stages_424() ~ credframe.spark_stages_404() ~ credframe.spark_stages_425() ~ credframe.spark_stages_468() ~ credframe.spark_stages_310() ~ credframe.spark_stages_427() ~ credframe.spark_stages_469() ~ credframe.spark_stages_481() ~ credframe.spark_stages_458() ~ credframe.spark_stages_471() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_412() ~ credframe.spark_stages_482() ~ credframe.spark_stages_431() ~ credframe.spark_stages_441() ~ credframe.spark_stages_416() ~ credframe.spark_stages_442() ~ credframe.spark_stages_478() ~ credframe.spark_stages_464() ~ credframe.spark_stages_418() ~ credframe.spark_stages_479() ~ credframe.spark_stages_483()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
