@@ -109,25 +109,29 @@ class Extract:
         self._check_faults(rows, needed, ours.values())
 
         texts = {column: role for column, role in role_of.items() if types[column] == pl.String}
-        as_numbers = [name for name in ours.values() if roles[name] in ("number", "banded", "unknown")]
-        other_columns = partial(self._first_rows, [name for name in self.columns if name not in as_numbers])
-        conversions = Columns(rows, self.parts, ours, texts, self.options, other_columns).decide()
-        columns = {column: pl.col(column) for column in ours} | conversions
-        table = rows.select(**columns)
+        readers = self._readers(rows, ours, texts, roles)
+        table = rows.select(**readers).rename(ours)
         fiscal_years = [ours[column] for column in fiscal_year_columns(rows, texts)]
         if not totals.is_empty():
-            converted = table.collect_schema()
-            numeric = [column for column in ours if column not in keys and converted[column].is_numeric()]
-            amounts = [columns[column] for column in numeric if role_of[column] == "number"]
-            other_numbers = [columns[column] for column in numeric if role_of[column] != "number"]
-            found = FoundTotals(totals, rows, keys, amounts, other_numbers)
+            found = _found_totals(totals, rows, keys, readers, role_of)
             if not are_totals(found, self.parts, self.options.totals):
                 return self._read_cells(roles, find_total_rows=False)
-        elif self._is_parquet and not fiscal_years:
-            return marked_if_long(table.rename(ours))
+
         if fiscal_years:
-            return with_record(table.rename(ours), Record(None, list(ours.values()), fiscal_years=fiscal_years))
-        return table.rename(ours)
+            return with_record(table, Record(None, list(ours.values()), fiscal_years=fiscal_years))
+        if self._is_parquet and totals.is_empty():
+            return marked_if_long(table)
+        return table
+
+    def _readers(
+        self, rows: pl.LazyFrame, ours: Mapping[str, str], texts: Mapping[str, Role], roles: Mapping[str, Role]
+    ) -> dict[str, pl.Expr]:
+        """For each of our columns, the expression that reads it. Only those in `texts` need converting."""
+        as_numbers = [name for name in ours.values() if roles[name] in ("number", "banded", "unknown")]
+        other_names = [name for name in self.columns if name not in as_numbers]
+        other_columns = partial(self._first_rows, other_names)
+        conversions = Columns(rows, self.parts, ours, texts, self.options, other_columns).decide()
+        return {column: pl.col(column) for column in ours} | conversions
 
     def _rows(self, ours: Mapping[str, str], needed: Collection[str]) -> pl.LazyFrame:
         """The cells of all the parts, one below another, under our names."""
@@ -170,6 +174,21 @@ class Extract:
                 warn(faults[0].message)
             elif faults:
                 VALUELESS_CELL.warn(first_fault=faults[0].message, count=len(faults) - 1)
+
+
+def _found_totals(
+    totals: pl.DataFrame,
+    rest: pl.LazyFrame,
+    keys: Sequence[str],
+    readers: Mapping[str, pl.Expr],
+    role_of: Mapping[str, Role],
+) -> FoundTotals:
+    """The rows that are labelled as totals, with the numbers by which they can be checked against the rest."""
+    types = rest.select(**readers).collect_schema()
+    numeric = [column for column in role_of if column not in keys and types[column].is_numeric()]
+    amounts = [readers[column] for column in numeric if role_of[column] == "number"]
+    other_numbers = [readers[column] for column in numeric if role_of[column] != "number"]
+    return FoundTotals(totals, rest, keys, amounts, other_numbers)
 
 
 def _columns_of(part: Part) -> list[str]:

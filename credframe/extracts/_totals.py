@@ -72,7 +72,7 @@ class FoundTotals:
     amounts: Sequence[pl.Expr]
     """The columns that a model takes as numbers."""
     other_numbers: Sequence[pl.Expr]
-    """Those may as well be years or codes, so they are heard only where there are no amounts."""
+    """Those may as well be years or codes, so they are checked only where there are no amounts."""
 
     @property
     def with_keys(self) -> pl.DataFrame:
@@ -116,19 +116,29 @@ def _add_up(found: FoundTotals, times: int) -> bool:
     actual = found.rest.select(named).collect()
     filled = [name for name in stated.columns if stated[name].count()]
     # A total of zero proves nothing, since an empty column adds up to that too.
-    sums = [name for name in filled if stated[name].sum() and _agree(stated[name], actual[name] * times)]
-    if not sums or not found.amounts:
-        return bool(sums)
-    if stated.height == 1 and any(actual[name].n_unique() >= _VALUES_BEYOND_CHANCE for name in sums):
+    summed = [name for name in filled if stated[name].sum() and _agree(stated[name], actual[name] * times)]
+    if not summed:
+        return False
+    if not found.amounts:
+        return True  # the rest of these numbers may be years or codes, which no total adds up
+    if stated.height == 1 and any(actual[name].n_unique() >= _VALUES_BEYOND_CHANCE for name in summed):
         return True
-    for name in filled:
-        if _agree(stated[name], actual[name] * times):
-            continue
-        weighted = [(stated[name] * stated[weight], actual[name] * actual[weight] * times) for weight in sums]
-        if not any(_agree(of_totals, of_rest, _TOLERANCE_OF_A_MEAN) for of_totals, of_rest in weighted):
-            return False
-    return True
+    return all(_is_sum_or_mean(stated, actual, name, summed, times) for name in filled)
+
+
+def _is_sum_or_mean(stated: pl.DataFrame, actual: pl.DataFrame, name: str, weights: Sequence[str], times: int) -> bool:
+    """Whether the totals hold the sum of this column, or its mean by one of the `weights`."""
+    if _agree(stated[name], actual[name] * times):
+        return True
+    for weight in weights:
+        of_totals = stated[name] * stated[weight]
+        of_rest = actual[name] * actual[weight] * times
+        if _agree(of_totals, of_rest, _TOLERANCE_OF_A_MEAN):
+            return True
+    return False
 
 
 def _agree(stated: pl.Series, actual: pl.Series, tolerance: float = _ROUNDING_TOLERANCE) -> bool:
-    return abs(float(stated.sum()) - float(actual.sum())) <= tolerance * abs(float(actual.sum()))
+    stated_sum = float(stated.sum())
+    actual_sum = float(actual.sum())
+    return abs(stated_sum - actual_sum) <= tolerance * abs(actual_sum)
