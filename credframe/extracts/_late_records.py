@@ -36,21 +36,7 @@ def warn_of_late_records(paid_cells: pl.DataFrame, segment: Mapping[str, str], s
 
     `paid_cells` are those that have a payment, and `step` is the months from one diagonal to the next.
     """
-    triangle = ["whole", *segment]
-    origins = paid_cells.group_by(*segment, "start").agg(_END.min()).with_columns(whole=0)
-    first_recorded = _END.min() - step
-    is_within_records = _START >= first_recorded
-    starts = origins.group_by(triangle).agg(
-        first_start=_START.min(),
-        first_recorded=first_recorded,
-        earlier_origins=(_END.min() - step > _START).sum(),
-        longest_wait=(_END - step - _START).filter(is_within_records).max().fill_null(0),
-    )
-    wait = pl.col("first_recorded") - pl.col("first_start")
-    # One slow origin is no evidence in a small triangle among many, whose records start earlier.
-    starts_with_the_table = pl.col("first_recorded") == pl.col("first_recorded").min()
-    is_long = (pl.col("earlier_origins") > 1) | ((wait >= 12) & starts_with_the_table)
-    late = starts.filter(is_long, wait > pl.col("longest_wait")).sort(triangle)
+    late = _late_triangles(paid_cells, segment, step)
     if late.is_empty():
         return
     first = late.row(0, named=True)
@@ -59,6 +45,27 @@ def warn_of_late_records(paid_cells: pl.DataFrame, segment: Mapping[str, str], s
     if late.height > 1:
         place += f" (one of {late.height:,} such triangles)"
     RECORDS_MAY_START_LATE.warn(empty=empty, place=place)
+
+
+def _late_triangles(paid_cells: pl.DataFrame, segment: Mapping[str, str], step: int) -> pl.DataFrame:
+    """One row for each, with the months of its first origin, `first_start`, and of its `first_recorded` diagonal."""
+    triangle = ["whole", *segment]
+    # The month in which the diagonal of an origin's first payment begins.
+    first_paid = pl.col("first_paid")
+    origins = paid_cells.group_by(*segment, "start").agg(first_paid=_END.min() - step).with_columns(whole=0)
+    first_recorded = first_paid.min()
+    is_within_records = _START >= first_recorded
+    starts = origins.group_by(triangle).agg(
+        first_start=_START.min(),
+        first_recorded=first_recorded,
+        earlier_origins=(~is_within_records).sum(),
+        longest_wait=(first_paid - _START).filter(is_within_records).max().fill_null(0),
+    )
+    wait = pl.col("first_recorded") - pl.col("first_start")
+    # One slow origin is no evidence in a small triangle among many, whose records start earlier.
+    starts_with_the_table = pl.col("first_recorded") == pl.col("first_recorded").min()
+    is_long = (pl.col("earlier_origins") > 1) | ((wait >= 12) & starts_with_the_table)
+    return starts.filter(is_long, wait > pl.col("longest_wait")).sort(triangle)
 
 
 def _months_in_words(first_month: int, end: int) -> str:
@@ -108,7 +115,9 @@ def _with_estimates(triangle: pl.DataFrame, segment: Mapping[str, str]) -> pl.Da
     ages = (triangle["end"] - triangle["start"]).rank("dense").to_numpy() - 1
     is_recorded = unrecorded == 0
     has_two_diagonals = triangle.filter(pl.col("unrecorded") == 0)["end"].n_unique() > 1
-    fitted = _fitted(origins, ages, triangle["amount"].to_numpy(), is_recorded) if has_two_diagonals else None
+    fitted = None
+    if has_two_diagonals:
+        fitted = _fitted(origins, ages, triangle["amount"].to_numpy(), is_recorded)
     if fitted is None:
         raise DataError(
             f"The payments since records_start={_triangle_in_words(triangle, segment)} are too few to estimate the "

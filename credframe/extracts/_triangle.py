@@ -178,7 +178,9 @@ def _end_of_last_period(
     last_month: int = monthly_sums.select(pl.max("payment_month")).item()
     if valuation is not None:
         last_month = month_of(valuation)
-    months_left = (year_starts - 2 - last_month) % MONTHS_IN_GRAIN[development_grain]
+    next_month = last_month + 1
+    months_after_january = year_starts - 1
+    months_left = (months_after_january - next_month) % MONTHS_IN_GRAIN[development_grain]
     year, months_into_year = divmod(last_month, 12)
     month = months_into_year + 1
     if valuation is None:
@@ -186,7 +188,7 @@ def _end_of_last_period(
             PAYMENTS_END_EARLY.warn(year=year, month=month, grain=development_grain)
     elif months_left or valuation != last_day(year, month):
         VALUATION_IS_EARLY.warn(year=year, month=month, grain=development_grain)
-    return last_month + months_left + 1
+    return next_month + months_left
 
 
 def _end_of_month(valuation: datetime.date) -> int:
