@@ -126,19 +126,26 @@ def project_with_reasons(
         if "mse" in origins.columns:
             figures["mse"] = col("mse")
         figures = {name: when(~is_too_long).then(value) for name, value in figures.items()}
-
-    notes = [NO_RESERVE.where(RESERVE.is_null(), reason=first_of(*reasons).fill_null(last_reason)), col("note")]
-    if "open_note" in origins.columns:
-        notes.append(col("open_note"))
     if "awaits_losses" not in origins.columns:
         figures["awaits_losses"] = lit(False)
-    else:
-        ignores_volume = (_SCALE == 0) | lit(not triangle.has_volume)
-        notes.append(NO_LOSSES_TO_DEVELOP.where(AWAITS_LOSSES & ignores_volume & (RESERVE == 0)))
-    origins = origins.derive("reserves", **figures, ultimate=LATEST + RESERVE, note=joined(*notes))
+
+    why_no_reserve = first_of(*reasons).fill_null(last_reason)
+    note = _reserve_note(triangle, origins, why_no_reserve)
+    origins = origins.derive("reserves", **figures, ultimate=LATEST + RESERVE, note=note)
     if pattern.errors is not None:
         origins = with_range(origins, pattern.errors, triangle.keys)
     return Projection(triangle, pattern, origins)
+
+
+def _reserve_note(triangle: Triangle, origins: Table, why_no_reserve: Expr) -> Expr:
+    """Why an origin has no reserve, then the method's own note, and then the doubts of its reserve."""
+    notes = [NO_RESERVE.where(RESERVE.is_null(), reason=why_no_reserve), col("note")]
+    if "open_note" in origins.columns:
+        notes.append(col("open_note"))
+    if "awaits_losses" in origins.columns:
+        ignores_volume = (_SCALE == 0) | lit(not triangle.has_volume)
+        notes.append(NO_LOSSES_TO_DEVELOP.where(AWAITS_LOSSES & ignores_volume & (RESERVE == 0)))
+    return joined(*notes)
 
 
 def _reserve(triangle: Triangle) -> Expr:

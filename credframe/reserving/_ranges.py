@@ -123,22 +123,27 @@ def with_range(reserves: Table, errors: Errors, keys: Sequence[str]) -> Table:
     for name in standard_errors.columns:
         if name not in keys:
             estimate = when(~starts_from_zero | (col(name) > 0)).then(name)
-            settled[name] = when(~RESERVE.is_null()).then(when(is_open).then(estimate).otherwise(0.0))
-    error = col("standard_error")
-    half_width = normal_quantile(errors.level) * error
-    why_no_range = when(starts_from_zero).then(NO_RANGE_FROM_ZERO.expression()).otherwise(NO_RANGE.expression())
-    is_below_zero = (half_width > RESERVE) & (half_width > LATEST.abs() * _ROUNDING)
-    range_note = first_of(
-        (error.is_null() & ~RESERVE.is_null(), why_no_range),
-        (is_below_zero, RANGE_BELOW_ZERO.expression(percent=errors.level * 100)),
-    )
+            unless_run_off = when(is_open).then(estimate).otherwise(0.0)
+            settled[name] = when(~RESERVE.is_null()).then(unless_run_off)
+    half_width = normal_quantile(errors.level) * col("standard_error")
     return reserves.join(standard_errors, keys, how="left" if keys else "inner").derive(
         "ranges",
         **settled,
         lower=RESERVE - half_width,
         upper=RESERVE + half_width,
         note_without_range=col("note"),
-        note=joined(col("note"), range_note),
+        note=joined(col("note"), _range_note(half_width, starts_from_zero, errors.level)),
+    )
+
+
+def _range_note(half_width: Expr, starts_from_zero: Expr, level: float) -> Expr:
+    """Why a reserve has no range, or that its range starts below 0."""
+    has_no_range = col("standard_error").is_null() & ~RESERVE.is_null()
+    why_no_range = when(starts_from_zero).then(NO_RANGE_FROM_ZERO.expression()).otherwise(NO_RANGE.expression())
+    is_below_zero = (half_width > RESERVE) & (half_width > LATEST.abs() * _ROUNDING)
+    return first_of(
+        (has_no_range, why_no_range),
+        (is_below_zero, RANGE_BELOW_ZERO.expression(percent=level * 100)),
     )
 
 

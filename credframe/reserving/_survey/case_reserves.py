@@ -54,9 +54,10 @@ def _looks_like_the_other_form(triangle: TriangleRows) -> Expr:
 
 
 def _is_in_other_form(triangle: TriangleRows) -> Expr:
-    most_odd = 0.4 if triangle.cumulative else 0.8
+    """Whether the incurred looks like increments beside running totals of paid, or the other way round."""
+    most_odd_share = 0.4 if triangle.cumulative else 0.8
     compared = col("compared_cells")
-    return (compared >= _FEWEST_CELLS) & (col("odd_cells") > compared * most_odd)
+    return (compared >= _FEWEST_CELLS) & (col("odd_cells") > compared * most_odd_share)
 
 
 def incurred_sums() -> dict[str, Expr]:
