@@ -81,6 +81,12 @@ def segment_sums(i: int, k: int, pair_weight: Expr) -> dict[str, Expr]:
     }
 
 
+def pooled_variance(i: int) -> Expr:
+    """The estimate of a ratio's within variance, from a segment's sums."""
+    degrees_of_freedom = col(f"total_periods_{i}") - col(f"risks_{i}_{i}")
+    return divide(col(f"pooled_squares_{i}"), degrees_of_freedom)
+
+
 def _pooled_covariance(i: int, k: int) -> Expr:
     return divide(col(f"pooled_products_{i}_{k}"), col(f"pooled_degrees_{i}_{k}"))
 
@@ -109,12 +115,8 @@ def of_readings(size: int) -> Matrix:
 
 def shared_noise_note(i: int, k: int, ratios: Sequence[str]) -> Expr:
     """For a fit that takes the noise to be independent, where its correlation is large and beyond chance."""
-
-    def deviation(position: int) -> Expr:
-        degrees = col(f"total_periods_{position}") - col(f"risks_{position}_{position}")
-        return divide(col(f"pooled_squares_{position}"), degrees).sqrt()
-
-    correlation = divide(_pooled_covariance(i, k), deviation(i) * deviation(k)).abs()
+    deviations = pooled_variance(i).sqrt() * pooled_variance(k).sqrt()
+    correlation = divide(_pooled_covariance(i, k), deviations).abs()
     standard_errors = correlation * col(f"pooled_degrees_{i}_{k}").cast(float).sqrt()
     is_shared = (correlation > _MOST_CORRELATION) & (standard_errors > _MOST_STANDARD_ERRORS)
     return SHARED_NOISE.where(is_shared, first=ratios[k], second=ratios[i])

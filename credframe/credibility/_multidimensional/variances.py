@@ -28,8 +28,7 @@ def estimate_variances(
     sheet = Sheet()
     sums: dict[str, Expr] = {}
     for i in range(size):
-        pooled = divide(col(f"pooled_squares_{i}"), col(f"total_periods_{i}") - col(f"risks_{i}_{i}"))
-        sheet.let(f"within_{i}", given.get(f"within_{i}", pooled))
+        sheet.let(f"within_{i}", given.get(f"within_{i}", noise.pooled_variance(i)))
     if full_within:
         noise.define_covariances(sheet, size, given)
     for i, k in matrices.lower(size):
@@ -41,9 +40,8 @@ def estimate_variances(
     sheet.symmetric("between", [[when(shortage.is_null()).then(value(entry)) for entry in row] for row in repaired])
     totals = given.attach(risks.group("portfolio_sums", segment, **sums))
     segments = sheet.onto(totals, "variances")
-    return estimators.settle_shortage(
-        segments, refuse=not segment, notes=_notes(ratios, given, full_within=full_within)
-    )
+    notes = _notes(ratios, given, full_within=full_within)
+    return estimators.settle_shortage(segments, refuse=not segment, notes=notes)
 
 
 def _pair(i: int, k: int) -> Products:
@@ -103,10 +101,9 @@ def _notes(ratios: Sequence[str], given: GivenParameters, *, full_within: bool) 
     if size > 1:
         notes.append(SCALED_BACK.where(any_of(_was_scaled_back(i, k) for i, k in matrices.below_diagonal(size))))
     if size > 1 and not full_within:
+        of_each_pair = [noise.shared_noise_note(i, k, ratios) for i, k in matrices.below_diagonal(size)]
         # One pair is enough to call for the remedy.
-        notes.append(
-            coalesce(*(noise.shared_noise_note(i, k, ratios) for i, k in matrices.below_diagonal(size)), NO_NOTE)
-        )
+        notes.append(coalesce(*of_each_pair, NO_NOTE))
     return joined(*notes)
 
 
