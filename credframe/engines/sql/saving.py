@@ -37,10 +37,9 @@ def check_not_source(
     with connection.cursor(f"looking up {name}") as cursor:
         is_source = dialect.is_source(cursor, target, tables)
         database = dialect.which_database(cursor)
-        for source in others:
-            if not is_source and source.may_be_in(dialect.name, database):
-                is_source = dialect.is_read_by(cursor, target, source.query)
-    if is_source:
+        queries = [source.query for source in others if source.may_be_in(dialect.name, database)]
+        is_input = is_source or any(dialect.is_read_by(cursor, target, query) for query in queries)
+    if is_input:
         raise ExtractError(f"{name} is the input, or part of it, and is never replaced. Choose another name.")
 
 

@@ -136,7 +136,8 @@ class SqlSource(Source):
             stage = _stage_of(lookup)
             equal = []
             for key, value in lookup.on.items():
-                as_text = _is_from_memory(lookup) and value.operation == "col" and self.is_opaque(*value.columns)
+                is_opaque_column = value.operation == "col" and self.is_opaque(*value.columns)
+                as_text = is_opaque_column and _is_from_memory(lookup)
                 on_row = translate(value, self.dialect, column)
                 equal.append(equality(on_row, own_column(key, stage), as_text=as_text))
             select.append("joins", join_to(stage, equal, left=True))

@@ -99,15 +99,22 @@ def _conform_draft(cursor: Any, name: str) -> list[str]:
         stored = stored_columns.get(fresh.name)
         if stored is None:
             raise would_lose(name, catalogue.attachments(cursor, name), lacks_column(fresh.name, fresh.type))
-        if stored.type != fresh.type and not _convert(cursor, fresh, stored):
+        if stored.type == fresh.type:
+            continue
+        if not _converts_unchanged(cursor, fresh, stored):
             difference = has_other_type(fresh.name, stored.type, fresh.type)
             raise would_lose(name, catalogue.attachments(cursor, name), difference)
+        cursor.execute(f"ALTER TABLE {_DRAFT} ALTER {fresh.name} TYPE {stored.type} USING {_converted(fresh, stored)}")
     return [column.name for column in fresh_columns]
 
 
-def _convert(cursor: Any, fresh: Column, stored: Column) -> bool:
-    """Change a column of the draft to the stored type, if all its values come back from that. Say whether they did."""
-    converted = f"CAST({fresh.name} AS {stored.type})"
+def _converted(fresh: Column, stored: Column) -> str:
+    return f"CAST({fresh.name} AS {stored.type})"
+
+
+def _converts_unchanged(cursor: Any, fresh: Column, stored: Column) -> bool:
+    """Whether all the values in a column of the draft come back from the stored type as they were."""
+    converted = _converted(fresh, stored)
     if fresh.is_number and stored.is_number:
         changes = f"CAST({converted} AS {fresh.type}) <> {fresh.name}"
     elif (fresh.is_text or stored.is_text) and not (fresh.is_number or stored.is_number):
@@ -122,10 +129,7 @@ def _convert(cursor: Any, fresh: Column, stored: Column) -> bool:
         return False
     (any_changes,) = cursor.fetchone()
     cursor.execute("RELEASE SAVEPOINT credframe_conversion")
-    if any_changes:
-        return False
-    cursor.execute(f"ALTER TABLE {_DRAFT} ALTER {fresh.name} TYPE {stored.type} USING {converted}")
-    return True
+    return not any_changes
 
 
 def _key_to_update_by(cursor: Any, name: str, columns: Sequence[str], foreign_keys: Sequence[ForeignKey]) -> list[str]:
