@@ -181,12 +181,13 @@ class Review:
 def _defaults(record: Record) -> dict[str, str]:
     """The columns that a call took without naming them."""
     named = list(record.settings.values())
-    taken = [
-        f"{role} is {column!r}"
-        for role, column in record.columns_read.items()
-        if role == column and column not in named
-    ]
-    return {COLUMNS_BY_DEFAULT: f"{', '.join(taken)}."} if taken else {}
+    taken = []
+    for role, column in record.columns_read.items():
+        if role == column and column not in named:
+            taken.append(f"{role} is {column!r}")
+    if not taken:
+        return {}
+    return {COLUMNS_BY_DEFAULT: f"{', '.join(taken)}."}
 
 
 def setting_text(value: Any) -> str:

@@ -28,7 +28,7 @@ def invalid_amounts(read: Collection[str]) -> dict[str, Expr]:
     elif "ratio" in read:
         ratio = when(~not_finite("ratio")).then("ratio")
         amounts["invalid_loss"] = ratio * weight if "weight" in read else ratio
-    return {name: when(~VALID).then(amount) for name, amount in amounts.items()}
+    return {name: when(~VALID).then(value) for name, value in amounts.items()}
 
 
 def sums_of_invalid(table: Table) -> dict[str, Expr]:

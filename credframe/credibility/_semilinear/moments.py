@@ -18,7 +18,7 @@ COUNT = col("weight")
 def risk_moments(
     experience: Experience, rows: Table, values: Sequence[Expr], pairs: Sequence[Pair], further: Mapping[str, Expr]
 ) -> Table:
-    """One row a risk, with each value's `mean_<i>` each pair's covariance `spread_<i>_<k>`, and `further` sums."""
+    """One row a risk, with each value's `mean_<i>`, each pair's covariance `spread_<i>_<k>`, and `further` sums."""
     ratio = values[0]
     sums = {"observations": ratio.count(), **further}
     sums |= {f"mean_{i}": value.mean() for i, value in enumerate(values)}
