@@ -132,6 +132,15 @@ def needs_of(step: Step) -> Needs:
     return own
 
 
+def arguments_given(step: Step) -> set[str]:
+    """To its own function, or to a model that this fits."""
+    given = set(step.arguments)
+    if "models" in step.arguments:
+        for call in _inner_calls(step):
+            given.update(call.arguments)
+    return given
+
+
 def _needs_of_call(call: Call) -> Needs:
     values = call.values
     columns: dict[str, Need] = {}

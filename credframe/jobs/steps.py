@@ -15,7 +15,7 @@ from credframe.declarations.record import Record, record_of, with_record
 from credframe.engines import to_polars
 from credframe.jobs.job import Step
 from credframe.jobs.keys import text_keys, typed_alike, with_whole_keys
-from credframe.jobs.needs import calls_of, needs_of
+from credframe.jobs.needs import arguments_given, calls_of, needs_of
 from credframe.jobs.tables import JobTable, plain_record, sources_of
 from credframe.keys.look_alikes import warn_of_look_alikes
 from credframe.report.audit import COLUMNS_BY_DEFAULT
@@ -122,7 +122,8 @@ def decisions_of(step: Step, tables: Mapping[str, JobTable]) -> dict[str, str]:
 def _taken_by_default(step: Step, rows: JobTable) -> dict[str, str]:
     """{column: the argument that the step left to its default}"""
     arguments = needs_of(step).arguments(rows.record.columns)
-    return {column: argument for column, argument in arguments.items() if argument not in step.arguments}
+    given = arguments_given(step)
+    return {column: argument for column, argument in arguments.items() if argument not in given}
 
 
 def _defaults_in_words(step: Step, rows: JobTable) -> str:
