@@ -16,6 +16,7 @@ SECTIONS = [
     "tariffs",
     "warehouse",
     "reserves",
+    "growth",
     "honesty",
     "release",
     "spark",
