@@ -1,6 +1,6 @@
 """The record of what a result is, which travels with it. Without one, `results/identity.py` goes by the columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import Enum
@@ -60,7 +60,7 @@ class Record:
     amounts: Amounts | None = None
     """What went into the fit, if the table cannot show that."""
     fiscal_years: Sequence[str] = ()
-    """Of a table that was read from a file: the columns of years that it wrote like FY2024."""
+    """The columns of years that were written like FY2024 in the file that they come from."""
 
 
 def with_record(table: Frame, record: Record | None) -> Frame:
@@ -80,6 +80,20 @@ def record_of(table: Any) -> Record | None:
     return record
 
 
+def fiscal_years_of(table: Any) -> Sequence[str]:
+    """The table's columns that are known to hold fiscal years."""
+    record = record_of(table)
+    if record is None:
+        return ()
+    return record.fiscal_years
+
+
+def with_fiscal_years(record: Record, names: Iterable[str]) -> Record:
+    """The record, with those of its columns marked as fiscal years that have one of these names, in any case."""
+    fiscal = {name.casefold() for name in (*record.fiscal_years, *names)}
+    return replace(record, fiscal_years=tuple(name for name in record.columns if name.casefold() in fiscal))
+
+
 def note_call(result: Frame, model: str, arguments: Mapping[str, Any], tables: Sequence[str]) -> Frame:
     """Add to a fresh result's record the settings of its call, and the sources of the tables that it was given."""
     inherit_sources(result, arguments)
@@ -92,6 +106,7 @@ def note_call(result: Frame, model: str, arguments: Mapping[str, Any], tables: S
         given = label_of(value)
         if isinstance(given, Record):
             sources += [source for source in given.sources if source not in sources]
+            record = with_fiscal_years(record, given.fiscal_years)
     return with_record(result, replace(record, settings=settings, sources=sources))
 
 

@@ -16,7 +16,7 @@ from credframe.calendars.spans import checked_year_starts
 from credframe.declarations.columns import EXPOSURE, Column
 from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
-from credframe.declarations.record import Amounts, record_of
+from credframe.declarations.record import Amounts, fiscal_years_of
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
 from credframe.extracts._claim_periods import in_periods
 from credframe.keys.matching import widened
@@ -148,8 +148,7 @@ def _calendar(exposure: Any, period: str | None, year_starts: int | None, period
         period_months = whole_number("period_months", period_months)
     if not period:
         return None
-    record = record_of(exposure)
-    has_fiscal_years = record is not None and period in record.fiscal_years
+    has_fiscal_years = period in fiscal_years_of(exposure)
     return Calendar(period, year_starts, period_months, has_fiscal_years)
 
 

@@ -1,7 +1,7 @@
 """A job's SQL, which sees the job's tables and nothing else."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import duckdb
@@ -26,6 +26,33 @@ _GENERATORS = ("range", "generate_series", "unnest")
 
 def tables_read(query: str) -> list[str]:
     """Their names, as written. This gives early, plain errors: what keeps a query in is how it is run."""
+    return list(dict.fromkeys(_tables_in(_syntax_tree(query), frozenset())))
+
+
+def names_after(query: str, columns: Iterable[str]) -> set[str]:
+    """The names, in lower case, that these columns may have in the result: their own, and any that AS gives them."""
+    names = {column.casefold() for column in columns}
+    renamings = list(_renamings_in(_syntax_tree(query)))
+    while True:
+        aliases = {alias for column, alias in renamings if column in names}
+        if aliases <= names:
+            return names
+        names |= aliases
+
+
+def _renamings_in(node: Any) -> Iterator[tuple[str, str]]:
+    """Each column that a part of DuckDB's syntax tree selects under another name, and that name."""
+    if isinstance(node, list):
+        for child in node:
+            yield from _renamings_in(child)
+    if not isinstance(node, dict):
+        return
+    if node.get("type") == "COLUMN_REF" and node["alias"]:
+        yield node["column_names"][-1].casefold(), node["alias"].casefold()
+    yield from _renamings_in(list(node.values()))
+
+
+def _syntax_tree(query: str) -> Any:
     try:
         with duckdb.connect(config=_SEALED) as connection:
             kinds = [statement.type for statement in connection.extract_statements(query)]
@@ -36,7 +63,7 @@ def tables_read(query: str) -> list[str]:
     tree = json.loads(serialized)
     if kinds != [duckdb.StatementType.SELECT] or tree["error"]:
         raise CredframeError("query takes one SELECT.")
-    return list(dict.fromkeys(_tables_in(tree, frozenset())))
+    return tree
 
 
 def _tables_in(node: Any, defined: frozenset[str]) -> Iterator[str]:

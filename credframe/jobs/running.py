@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from credframe._errors import ColumnError, CredibilityWarning, DataError
-from credframe.declarations.record import with_record
+from credframe.declarations.record import with_fiscal_years, with_record
 from credframe.declarations.shared import Role
 from credframe.extracts._quick import has_odd_keys
 from credframe.jobs import inputs
@@ -21,7 +21,7 @@ from credframe.jobs.job import Entry, Input, Job, Query, Step
 from credframe.jobs.keys import typed_alike, with_text_keys
 from credframe.jobs.outputs import check_outputs, write_outputs
 from credframe.jobs.plans import is_stored_result, named_keys, plan_for
-from credframe.jobs.queries import run_query
+from credframe.jobs.queries import names_after, run_query
 from credframe.jobs.reviews import Outcome, lacks_opening
 from credframe.jobs.steps import decisions_of, opening_step, run_step
 from credframe.jobs.stored import lookup_roles
@@ -161,6 +161,9 @@ class TableMaker:
         frames = typed_alike({name: table.frame for name, table in tables.items()}, self._keys_to_type_alike(query))
         rows = run_query(query.sql, frames)
         record = plain_record(rows, sources_of(tables.values()))
+        fiscal_years = [name for table in tables.values() for name in table.record.fiscal_years]
+        if fiscal_years:
+            record = with_fiscal_years(record, names_after(query.sql, fiscal_years))
         return JobTable(rows, replace(record, settings={"query": query.sql, "made_from": list(tables)}))
 
     def _make_step(self, step: Step) -> None:
