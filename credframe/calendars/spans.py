@@ -81,6 +81,12 @@ def is_fiscal(label: str) -> bool:
     return parts["fiscal"] is not None or parts["next_year"] is not None
 
 
+def is_split_year(label: str) -> bool:
+    """Whether the label names two calendar years, as 2023/24 does."""
+    parts = _LABEL.fullmatch(label)
+    return parts is not None and parts["next_year"] is not None
+
+
 def span_of_label(label: str, year_starts: int = 1) -> Span | None:
     """None if the label is no year, half-year, quarter or month.
 
@@ -99,7 +105,7 @@ def span_of_label(label: str, year_starts: int = 1) -> Span | None:
             return None
         return Span(january + year_starts - 1, 12)
 
-    start_of_year = january - _months_before_january(year_starts)
+    start_of_year = january - months_before_january(year_starts)
     if not parts["unit"]:
         return Span(start_of_year, 12)
     months = _MONTHS_IN_UNIT[parts["unit"]]
@@ -119,7 +125,7 @@ def label_like(example: str, month: int, year_starts: int = 1) -> str:
         first_year = (month - year_starts + 1) // 12
         return f"{prefix}{first_year}/{(first_year + 1) % 100:02}"
 
-    year, months_into_year = divmod(month + _months_before_january(year_starts), 12)
+    year, months_into_year = divmod(month + months_before_january(year_starts), 12)
     if not parts["unit"]:
         return f"{prefix}{year}"
     unit = parts["unit"]
@@ -127,5 +133,6 @@ def label_like(example: str, month: int, year_starts: int = 1) -> str:
     return f"{prefix}{year}{separator}{unit}{months_into_year // _MONTHS_IN_UNIT[unit] + 1}"
 
 
-def _months_before_january(year_starts: int) -> int:
+def months_before_january(year_starts: int) -> int:
+    """How long before January 2024 the year starts that is named 2024."""
     return (13 - year_starts) % 12

@@ -4,7 +4,7 @@ import re
 from datetime import date, timedelta
 
 from credframe._errors import CredframeError
-from credframe.calendars.spans import date_of_text, month_of, span_of_label
+from credframe.calendars.spans import Span, date_of_text, is_fiscal, month_of, span_of_label
 
 Valuation = int | str | date | None
 
@@ -42,15 +42,38 @@ def valuation_day(valuation: Valuation) -> date:
         raise CredframeError(f"valuation= is {valuation!r}, and there is no such day.") from None
 
 
-def first_month_of(argument: str, period: int | str | date) -> int:
+def last_day_in(valuation: int | str | date, year_starts: int | None) -> date:
+    """As `valuation_day`, where years start in the month `year_starts`."""
+    span = _span_of("valuation", valuation, year_starts)
+    if span is None:
+        return valuation_day(valuation)
+    year, months_into_year = divmod(span.end - 1, 12)
+    return last_day(max(year, date.min.year), months_into_year + 1)
+
+
+def first_month_of(argument: str, period: int | str | date, year_starts: int | None) -> int:
     """The first month that a year, a half-year, a quarter, a month or a date takes in, counted since the year 0."""
     day = period if isinstance(period, date) else date_of_text(str(period))
     if day is not None:
         return month_of(day)
-    span = span_of_label(str(period))
+    span = _span_of(argument, period, year_starts)
     if span is None:
         raise CredframeError(f"{argument}= takes a year, a date, or text like 2022Q3 or 2022-07, not {period!r}.")
     return span.first_month
+
+
+def _span_of(argument: str, period: int | str | date, year_starts: int | None) -> Span | None:
+    """None if the period is no label. A fiscal one is refused unless it is known where years start."""
+    label = str(period)
+    if year_starts is None and is_fiscal(label):
+        raise CredframeError(
+            f"{argument}= is {label}, which does not say in which month the year starts. Give that with year_starts=, "
+            "such as 7 for July, or write a month like 2024-06."
+        )
+    span = span_of_label(label, year_starts or 1)
+    if span is None and is_fiscal(label):
+        raise CredframeError(f"{argument}= is {label}, and those years do not follow one another.")
+    return span
 
 
 def _last_day_of(period: re.Match[str]) -> date:

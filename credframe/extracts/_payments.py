@@ -9,7 +9,8 @@ import polars as pl
 from credframe._errors import ColumnError, DataError, missing_column
 from credframe._rules import not_finite
 from credframe.calendars.periods import day_in, month_index
-from credframe.calendars.spans import month_label, month_of
+from credframe.calendars.spans import month_label, month_of, months_before_january
+from credframe.calendars.valuation import last_day
 from credframe.engines import ROWS, Expr, Source, col, lit, when
 
 _MORE_DAYS_THAN_A_MONTH = 32
@@ -39,6 +40,7 @@ class Payments:
     origin_may_be_year: bool
     """Whether a whole number may stand for the date, as it may where the triangle counts in years."""
     date_may_be_year: bool
+    year_starts: int
 
     def monthly_sums(self, valuation: datetime.date | None) -> pl.DataFrame:
         """The `loss` that was paid up to the valuation, by segment, `origin_month` and `payment_month`."""
@@ -52,7 +54,7 @@ class Payments:
         origin_time = col("origin_month") * _MORE_DAYS_THAN_A_MONTH + origin.day
         payment_time = col("payment_month") * _MORE_DAYS_THAN_A_MONTH + payment.day
         if valuation is not None:
-            valuation_time = month_of(valuation) * _MORE_DAYS_THAN_A_MONTH + valuation.day
+            valuation_time = month_of(valuation) * _MORE_DAYS_THAN_A_MONTH + _day_of(valuation)
             # A payment without a date stays, so that it is reported.
             rows = rows.where((payment_time <= valuation_time).fill_null(True))
 
@@ -103,17 +105,19 @@ class Payments:
         """A year stands for its first day."""
         dtype = self._type_of(self.origin, "origin")
         if dtype.is_integer():
-            january = col("accident").cast(int) * 12
-            return _MonthAndDay(january, day=lit(1))
+            return _MonthAndDay(self._first_month_of_year("accident"), day=lit(1))
         return _MonthAndDay(month_index("accident", dtype), day_in("accident", dtype))
 
     def _payment_dates(self) -> _MonthAndDay:
         """A year stands for its last day."""
         dtype = self._type_of(self.date, "date")
         if dtype.is_integer():
-            december = col("paid_on").cast(int) * 12 + 11
-            return _MonthAndDay(december, day=lit(31))
+            last_month = self._first_month_of_year("paid_on") + 11
+            return _MonthAndDay(last_month, day=lit(31))
         return _MonthAndDay(month_index("paid_on", dtype), day_in("paid_on", dtype))
+
+    def _first_month_of_year(self, name: str) -> Expr:
+        return col(name).cast(int) * 12 - months_before_january(self.year_starts)
 
     def _check_payments(self, sums: pl.DataFrame) -> None:
         keys = {**self.segment, "origin_month": self.origin, "payment_month": self.date}
@@ -125,6 +129,13 @@ class Payments:
         is_too_early = pl.col("origin_month") < _FIRST_MONTH_OF_YEAR_1000
         is_too_late = pl.col("payment_month") >= _FIRST_MONTH_OF_YEAR_10000
         _refuse(sums.filter(is_too_early | is_too_late), "row_count", "a year that has not four digits")
+
+
+def _day_of(valuation: datetime.date) -> int:
+    """The last day of any month counts as the 31st, as that of a year does."""
+    if valuation == last_day(valuation.year, valuation.month):
+        return 31
+    return valuation.day
 
 
 def refuse_payments_before(sums: pl.DataFrame, records_start: int) -> None:

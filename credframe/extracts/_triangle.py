@@ -9,12 +9,12 @@ import polars as pl
 from credframe._arguments import Columns, Frame, choice, names, numbered
 from credframe._errors import ColumnError, CredframeError, DataError
 from credframe.calendars.spans import MONTHS_IN_GRAIN, Grain, checked_year_starts, month_of
-from credframe.calendars.valuation import Valuation, first_month_of, last_day, valuation_day
+from credframe.calendars.valuation import Valuation, first_month_of, last_day, last_day_in
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Result
 from credframe.declarations.model import Eager, Model, model_of
-from credframe.declarations.record import Amounts
-from credframe.engines import PolarsTable, open_source
+from credframe.declarations.record import Amounts, fiscal_years_of
+from credframe.engines import PolarsTable, Source, open_source
 from credframe.extracts._late_records import warn_of_late_records, with_earlier_payments
 from credframe.extracts._payments import Payments, refuse_payments_before
 from credframe.notes.note import Kind, Note
@@ -85,7 +85,7 @@ def triangle(
     by: Columns | None = None,
     valuation: Valuation = None,
     records_start: Valuation = None,
-    year_starts: int = 1,
+    year_starts: int | None = None,
 ) -> Frame:
     """Add up payments by origin and development, into an incremental long triangle.
 
@@ -103,7 +103,8 @@ def triangle(
             payment's period.
         records_start: The year, quarter, month or date from which payments were recorded. What older origins paid
             before then is estimated from the recorded cells, and marked in the column `estimated`.
-        year_starts: The month in which a year starts. Other than January, an origin is named for its first month.
+        year_starts: The month in which a year starts, such as 7. Then 2024, FY2024 and 2023/24 end in June 2024, and
+            an origin is named for its first month. By default January, but fiscal years must say.
 
     >>> from datetime import date
     >>> import polars as pl
@@ -119,13 +120,17 @@ def triangle(
         raise CredframeError("development_grain= cannot be longer than grain=.")
     source = open_source(transactions)
     segment = numbered("segment", names("by", by))
-    year_starts = checked_year_starts(year_starts)
-    first_recorded = None if records_start is None else first_month_of("records_start", records_start)
+    if year_starts is None:
+        _check_no_fiscal_years_meet_dates(fiscal_years_of(transactions), source, [origin, date])
+    else:
+        year_starts = checked_year_starts(year_starts)
+    first_recorded = None if records_start is None else first_month_of("records_start", records_start, year_starts)
     amounts = {"amount": "loss"}
     if first_recorded is not None:
         amounts["estimated"] = "estimated"
     _check_result_names(segment.values(), ["origin", "development", *amounts.values()])
-    valuation_date = None if valuation is None else valuation_day(valuation)
+    valuation_date = None if valuation is None else last_day_in(valuation, year_starts)
+    year_starts = year_starts or 1
 
     payments = Payments(
         source,
@@ -133,8 +138,9 @@ def triangle(
         origin=origin,
         date=date,
         loss=loss,
-        origin_may_be_year=grain == "year" and year_starts == 1,
-        date_may_be_year=development_grain == "year" and year_starts == 1,
+        origin_may_be_year=grain == "year",
+        date_may_be_year=development_grain == "year",
+        year_starts=year_starts,
     )
     monthly_sums = payments.monthly_sums(valuation_date)
     if valuation_date is None or payments.are_dated_by_year:
@@ -163,6 +169,17 @@ def triangle(
         segment=list(segment.values()),
         columns_read={"origin": origin, "date": date, "loss": loss},
     )
+
+
+def _check_no_fiscal_years_meet_dates(fiscal_years: Sequence[str], source: Source, times: Sequence[str]) -> None:
+    fiscal = [column for column in times if column in fiscal_years]
+    types = source.types or {}
+    has_dates = any(types.get(column) in (pl.Date, pl.Datetime) for column in times)
+    if fiscal and has_dates:
+        raise DataError(
+            f"Column {fiscal[0]!r} holds fiscal years, and does not say in which month they start. Give it with "
+            "year_starts=, such as 7 for July, or 1 for calendar years."
+        )
 
 
 def _check_result_names(segment_names: Iterable[str], own_names: Sequence[str]) -> None:
@@ -230,10 +247,10 @@ def _all_cells(paid_cells: pl.DataFrame, segment: Sequence[str], layout: _Layout
 
 
 def _origin_label(layout: _Layout) -> pl.Expr:
-    """Such as 2024, 2024Q1 or 2024-03. A period that is not the calendar's own is named for its first month."""
+    """Such as 2024, 2024Q1 or 2024-03. Unless years start in January, a period is named for its first month."""
     year = _START // 12
     months_into_year = _START % 12
-    is_calendar_period = (layout.year_starts - 1) % layout.origin_months == 0
+    is_calendar_period = layout.year_starts == 1
     if is_calendar_period and layout.origin_months == MONTHS_IN_GRAIN["year"]:
         return year
     if is_calendar_period and layout.origin_months == MONTHS_IN_GRAIN["quarter"]:
