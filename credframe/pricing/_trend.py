@@ -11,12 +11,15 @@ from credframe._arguments import Frame, names, number, whole_number
 from credframe._errors import ColumnError, CredframeError
 from credframe._rules import Rule, not_finite
 from credframe.calendars.periods import time_rules
+from credframe.calendars.spans import checked_year_starts
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model
+from credframe.declarations.record import fiscal_years_of
 from credframe.engines import ROWS, Expr, Lookup, Source, Table, coalesce, col, lit, open_source, when
 from credframe.notes.note import Kind, Note
 from credframe.notes.phrases import NO_NOTE, counted, message_if, text
-from credframe.pricing._trend_periods import GivenPeriod, RowPeriods, given_period
+from credframe.pricing._given_periods import GivenPeriod, given_period
+from credframe.pricing._trend_periods import RowPeriods
 from credframe.stages.diagnosis import place_in_words, problem_in_words
 from credframe.stages.kept_rows import KeptRows
 
@@ -58,6 +61,7 @@ def trend_and_develop(
     weight: str | None = "weight",
     excess: str | None = None,
     period_months: int | None = None,
+    year_starts: int | None = None,
 ) -> Frame:
     """Develop each period's losses to ultimate, and trend them to the period that is to be rated.
 
@@ -75,6 +79,8 @@ def trend_and_develop(
         weight: The exposure. With None, an amount is developed as well.
         excess: A further amount, such as that above a cap.
         period_months: The length of a dated period. By default the longest of 12, 6, 3 and 1 that fits the dates.
+        year_starts: The month in which a year starts, such as 7. Then 2024, FY2024 and 2023/24 end in June 2024.
+            It is asked for where the answer depends on it.
 
     >>> import polars as pl
     >>> from credframe import pricing
@@ -94,8 +100,11 @@ def trend_and_develop(
 
     if period_months is not None:
         period_months = whole_number("period_months", period_months)
-    periods = RowPeriods(source.type_of(period) if needs_period else None, period_months)
-    rated = None if to is None else given_period("to", to)
+    if year_starts is not None:
+        year_starts = checked_year_starts(year_starts)
+    period_type = source.type_of(period) if needs_period else None
+    periods = RowPeriods(period_type, period_months, year_starts, period in fiscal_years_of(experience))
+    rated = None if to is None else given_period("to", to, year_starts)
     trending = _trending(rated, trend, periods)
     developing = _developing(development, periods)
     rules = [*trending.rules, *developing.rules]
@@ -200,6 +209,8 @@ def _trending(rated: GivenPeriod | None, trend: float | str, periods: RowPeriods
     too_far = "a period in column {period} that is over " + f"{_MOST_YEARS} years from to="
     is_too_far = (periods.first_month - rated.first_month).abs() > 12 * _MOST_YEARS
     rules = [*periods.rules(), Rule("near", is_too_far, too_far, "Give both in years, or both as dates.")]
+    if trend != 0:
+        rules += periods.start_of_year_rules("to", [rated])
     if isinstance(trend, str):
         rules.append(Rule("trend", not_finite("trend") | (col("trend") <= -1), "no change above -1 in column {trend}"))
         yearly = when(col("trend") > -1).then(1 + col("trend"))
@@ -223,11 +234,13 @@ def _developing(development: str | Mapping[Any, float] | None, periods: RowPerio
         return _Adjustment(col("development"), [rule])
 
     factors = {}
-    for period, factor in development.items():
-        factors[float(given_period("development", period).first_month)] = number("development", factor, above=0)
+    given = [given_period("development", period, periods.year_starts) for period in development]
+    for period, factor in zip(given, development.values(), strict=True):
+        factors[float(period.first_month)] = number("development", factor, above=0)
     if not factors or len(factors) < len(development):
         raise CredframeError("development= takes one factor for each of one or more periods.")
     listed = pl.DataFrame({"listed_month": list(factors), "listed_factor": list(factors.values())})
     to_ultimate = _LISTED_FACTOR.fill_null(when(periods.first_month < min(factors)).then(1.0))
     lacking = "a period in column {period} that development= lacks"
-    return _Adjustment(to_ultimate, [Rule("listed", to_ultimate.is_null(), lacking, "Add its factor.")], listed)
+    is_listed = Rule("listed", to_ultimate.is_null(), lacking, "Add its factor.")
+    return _Adjustment(to_ultimate, [*periods.start_of_year_rules("development", given), is_listed], listed)
