@@ -8,7 +8,7 @@ from typing import Any
 from credframe._arguments import choice
 from credframe.algebra.formulas import first_of
 from credframe.calendars import periods as calendar
-from credframe.calendars.spans import month_of, span_of_label
+from credframe.calendars.spans import is_split_year, month_of, span_of_label
 from credframe.calendars.valuation import last_day, valuation_day
 from credframe.engines import Expr, col, lit, when
 from credframe.notes.phrases import text
@@ -71,6 +71,18 @@ class Clock:
         span = span_of_label(str(self.valuation))
         is_month = span is not None and span.months == 1
         return is_month or day.day == 1
+
+    @property
+    def is_valued_at_split_year(self) -> bool:
+        """Whether `valuation=` is written like 2023/24."""
+        return is_split_year(str(self.valuation))
+
+    @property
+    def is_valued_within_calendar(self) -> bool:
+        """Whether `valuation=` is a day, a month, a quarter or a half-year, as against a year."""
+        if self.valuation is None:
+            return False
+        return not (self.is_valued_at_split_year or str(self.valuation).isdigit())
 
     # From the user's times to ours.
 

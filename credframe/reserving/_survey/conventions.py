@@ -55,8 +55,17 @@ _CONVENTIONS = (
     "cut_month",
     "clock_note",
 )
-_FOR_FAULTS = ("last_origin", "most_development", "least_age", "last_end", "last_day", "origin_spacing")
-_FLAGS = ("wraps", "numbered", "is_absolute", "in_days", "even_days")
+_SPLIT_YEAR_FLAGS = ("split_origins", "split_valuations", "named_for_end")
+_FOR_FAULTS = (
+    "last_origin",
+    "most_development",
+    "least_age",
+    "last_end",
+    "last_day",
+    "origin_spacing",
+    *_SPLIT_YEAR_FLAGS,
+)
+_FLAGS = ("wraps", "numbered", "is_absolute", "in_days", "even_days", *_SPLIT_YEAR_FLAGS)
 _IN_STEPS = ("step", "first_age", "age_scale", "age_offset")
 """The conventions that grow and shrink with the step."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from credframe.algebra.formulas import first_of
 from credframe.calendars import periods as calendar
-from credframe.engines import Expr, col, lit
+from credframe.engines import Expr, col, lit, when
 from credframe.notes.phrases import shown, text
 from credframe.reserving._survey.clock import Clock, month_text
 from credframe.reserving._survey.columns import CUT_MONTH, ORIGIN_MONTHS
@@ -36,6 +36,10 @@ def time_fault(intake: Intake, clock: Clock) -> Expr:
         faults.append(_origins_belie_their_unit(origin, clock))
     if calendar.is_text(clock.origin_type):
         faults.append(_origins_are_split_years(origin))
+    if clock.is_valued_at_split_year:
+        faults.append(_end_of_split_year_is_unknown(clock))
+    if clock.is_valued_within_calendar and not clock.has_valuation_dates:
+        faults.append(_split_origins_have_no_calendar(origin, clock))
     faults.append(Fault(col("least_age") <= 0, _BEFORE_ORIGIN))
     faults.append(_valuation_is_too_early(clock))
     faults.append(_last_valuation_is_out_of_step(development))
@@ -70,6 +74,30 @@ def _origins_are_split_years(origin: str) -> Fault:
     has_several = col("last_origin") > col("first_origin")
     message = f"Column {origin!r} looks like years written 2008-09, which is also a month. Write 2008/09."
     return Fault(all_are_split & has_several, lit(message))
+
+
+def _end_of_split_year_is_unknown(clock: Clock) -> Fault:
+    """Origin years that start after January show it. A triangle that counts in such years itself has no need of it."""
+    shows_the_end = (ORIGIN_MONTHS == 12) & (col("first_start") % 12 != 0)
+    counts_in_split_years = col("split_valuations" if clock.has_valuation_dates else "split_origins")
+    is_unknown = ~shows_the_end & ~counts_in_split_years
+    message = (
+        f"valuation={clock.valuation} is a fiscal year, and the triangle does not show in which month that ends. "
+        "Give the month, like 2024-06, or the year as the triangle names it."
+    )
+    return Fault(is_unknown, lit(message))
+
+
+def _split_origins_have_no_calendar(origin: str, clock: Clock) -> Fault:
+    """We put 2023/24 in the place of a calendar year, so a valuation could fall on the wrong side of its end."""
+    is_december = CUT_MONTH % 12 == 11
+    takes_in_unfinished_year = is_december & (col("last_end") == CUT_MONTH)
+    may_be_wrong = when("named_for_end").then(~is_december).otherwise(takes_in_unfinished_year)
+    message = (
+        f"The origins in column {origin!r} are fiscal years, which do not say in which month they end, so "
+        f"valuation={clock.valuation} cannot be placed among them. Give the last fiscal year to use, like 2023/24."
+    )
+    return Fault(col("split_origins") & may_be_wrong, lit(message))
 
 
 def _valuation_is_too_early(clock: Clock) -> Fault:

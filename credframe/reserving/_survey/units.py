@@ -115,12 +115,15 @@ def age_facts(clock: Clock) -> dict[str, Expr]:
     # A first valuation at 15 months is no gap, but one at 24 is.
     is_first_cell = (least_age < 2 * STEP) & (least_age > 0)
     return {
+        "split_origins": _all_are_split_years("origin", clock.origin_type),
+        "split_valuations": _all_are_split_years("period", clock.development_type),
+        "named_for_end": _are_named_for_their_end(clock),
         "origin_months": _origin_months(clock),
         "origin_shift": _origin_shift(clock),
         "start_month": clock.start_month(),
         "is_absolute": lit(True) if clock.has_valuation_dates else UNIT == "years",
         "age_scale": _age_scale(clock),
-        "cut_month": clock.cut_month(),
+        "cut_month": _cut_month(clock),
         "elapsed": when(IS_ABSOLUTE).then((DEVELOPMENT_VALUE + 1) * scale - START_MONTH),
         "counts": _counts_towards_the_step(),
         "step": _step(clock),
@@ -144,10 +147,38 @@ def _origin_months(clock: Clock) -> Expr:
 
 
 def _origin_shift(clock: Clock) -> Expr:
-    """The months from an origin's start to its date: one that is dated at a month's end is dated by its last day."""
+    """The months from an origin's start to its date: one that is dated at a month's end is dated by its last day.
+
+    A year such as 2022/23 stands in the place of 2022, or of 2023 if the valuation years name it so.
+    """
     if not clock.has_dated_origins:
         return lit(0)
-    return when("month_ends").then(ORIGIN_MONTHS - 1).otherwise(0)
+    return first_of((col("named_for_end"), lit(-12)), (col("month_ends"), ORIGIN_MONTHS - 1)).fill_null(0)
+
+
+def _are_named_for_their_end(clock: Clock) -> Expr:
+    """Whether the origins are like 2022/23, and the first valuation year of that one is 2023."""
+    if clock.has_valuation_dates or not calendar.is_text(clock.origin_type):
+        return lit(False)
+    first_year = ORIGIN_VALUE // 12
+    starts_a_year_later = _LEAST_DEVELOPMENT > overall(first_year.min())
+    is_valued_in_first_year = (DEVELOPMENT_VALUE <= first_year) & (col("active") > 0)
+    none_is_earlier = overall(count_if(is_valued_in_first_year)) == 0
+    return col("split_origins") & (UNIT == "years") & starts_a_year_later & none_is_earlier
+
+
+def _all_are_split_years(name: str, dtype: calendar.DType) -> Expr:
+    if not calendar.is_text(dtype):
+        return lit(False)
+    return overall(count_if(~shown(name).matches("/"))) == 0
+
+
+def _cut_month(clock: Clock) -> Expr:
+    """A valuation such as 2023/24 is the end of the origin year that starts in 2023."""
+    if not (clock.is_valued_at_split_year and clock.has_dated_origins):
+        return clock.cut_month()
+    months_after_january = when("named_for_end").then(12).otherwise(overall((START_MONTH % 12).min()))
+    return clock.cut_month() + months_after_january
 
 
 def _age_scale(clock: Clock) -> Expr:
