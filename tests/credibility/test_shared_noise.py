@@ -68,3 +68,30 @@ def test_a_stored_structure_keeps_the_shared_noise():
     same(again.select("a_premium", "b_premium"), fit.select("a_premium", "b_premium"))
     with pytest.raises(CredframeError, match='fitted with within="full"'):
         credibility.multidimensional(rows, structure=fit, **RATIOS)
+
+
+SMALL = pl.DataFrame(
+    {
+        "risk": list("AABBCC"),
+        "a": [8.0, 14, 20, 16, 30, 24],
+        "b": [3.0, 1, 9, 7, 2, 4],
+        "weight": [1.0, 2, 3, 1, 2, 5],
+    }
+).with_columns(copy="a", both=pl.col("a") + pl.col("b"), scaled=1000 - 0.3 * pl.col("a"), none=0.0)
+
+
+@on(["polars", "duckdb_sql", "postgres"])
+@pytest.mark.parametrize(
+    ("ratios", "named"), [(["a", "copy"], "copy"), (["a", "b", "both"], "both"), (["a", "scaled", "b"], "scaled")]
+)
+def test_a_ratio_that_follows_from_the_others_is_refused_by_name(engine, ratios, named):
+    with pytest.raises(Exception, match=f"{named}'+ follows exactly .* Leave it out"):
+        engine(credibility.multidimensional, SMALL, ratios=ratios, within="full")
+
+
+@pytest.mark.filterwarnings("ignore::credframe.CredibilityWarning")
+def test_only_the_segment_with_a_copy_falls_back_and_a_constant_is_no_copy():
+    rows = pl.concat([SMALL.with_columns(line=1), SMALL.with_columns(copy="b", line=2)])
+    fit = credibility.multidimensional(rows, ratios=["a", "copy", "none"], within="full", by="line")
+    assert ["follows exactly" in str(note) for note in fit["note"]] == [True] * 3 + [False] * 3
+    close(fit.filter(line=1).select("a_premium", "copy_premium").to_numpy(), np.full((3, 2), 292 / 14))

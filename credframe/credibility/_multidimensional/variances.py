@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from credframe.algebra import matrices
-from credframe.algebra.formulas import any_of, divide
+from credframe.algebra.formulas import any_of, divide, first_of
 from credframe.algebra.matrices import Sheet, value
 from credframe.algebra.products import Products
 from credframe.credibility._multidimensional import noise
-from credframe.engines import Expr, Table, coalesce, col, when
+from credframe.engines import Expr, Table, coalesce, col, lit, when
 from credframe.notes.estimates import truncated
 from credframe.notes.note import Kind, Note
-from credframe.notes.phrases import NO_NOTE, joined
+from credframe.notes.phrases import NO_NOTE, joined, text
 from credframe.stages import estimators
 from credframe.stages.estimators import Reason, effective_weight
 from credframe.stages.given import GivenParameters
@@ -18,6 +18,8 @@ from credframe.stages.intervals import spread_of_weights, stressed, t_degrees_of
 
 NO_COVARIANCE = Note(Kind.FALLBACK, "Fewer than two risks have both {first!r} and {second!r}: their covariance is 0.")
 SCALED_BACK = Note(Kind.FALLBACK, "The covariances were too large for the variances, and were scaled back.")
+_NOTHING_OF_ITS_OWN = 1e-9
+"""A ratio is a combination of others if they leave no more than this share of its squares unexplained."""
 
 
 def estimate_variances(
@@ -36,10 +38,18 @@ def estimate_variances(
         _define_raw_estimate(sheet, i, k, given, full_within=full_within)
 
     repaired = sheet.semidefinite("kept", matrices.symmetric_in("raw_between", size))
-    shortage = sheet.let("shortage", estimators.first_reason(given, _shortages(ratios, given)))
+    reasons = _shortages(ratios, given)
+    combinations = _combinations(sheet, ratios) if full_within and given.stored is None else []
+    if segment:
+        reasons += combinations
+    shortage = sheet.let("shortage", estimators.first_reason(given, reasons))
     sheet.symmetric("between", [[when(shortage.is_null()).then(value(entry)) for entry in row] for row in repaired])
     totals = given.attach(risks.group("portfolio_sums", segment, **sums))
     segments = sheet.onto(totals, "variances")
+    if combinations and not segment:
+        combination = first_of(*((condition, lit(reason)) for condition, reason in combinations))
+        refusal = text('With within="full", ', combination, ".")
+        segments = segments.guard(when(shortage.is_null() & ~combination.is_null()).then(refusal))
     notes = _notes(ratios, given, full_within=full_within)
     return estimators.settle_shortage(segments, refuse=not segment, notes=notes)
 
@@ -87,6 +97,26 @@ def _shortages(ratios: Sequence[str], given: GivenParameters) -> list[Reason]:
             reasons.append((risk_count < 2, f"fewer than two risks have {ratio!r}"))
         if "collective_0" not in given:
             reasons.append((risk_count == 0, f"no risk has {ratio!r}"))
+    return reasons
+
+
+def _combinations(sheet: Sheet, ratios: Sequence[str]) -> list[Reason]:
+    """Where a ratio follows exactly from those before it. It then has no noise of its own, and cannot be weighed."""
+    size = len(ratios)
+    products = {}
+    for i, k in matrices.lower(size):
+        within_risks = col(f"pooled_squares_{i}") if i == k else col(f"pooled_products_{i}_{k}")
+        between_risks = col(f"pair_{i}_{k}_products_{_pair(i, k).size - 1}_0")
+        products[i, k] = within_risks.fill_null(0) + between_risks
+    totals = sheet.symmetric("total_products", matrices.mirrored(products, size))
+    factor = sheet.cholesky("total_root", totals)
+    reasons = []
+    for i in range(1, size):
+        squares = value(totals[i][i])
+        unexplained = squares - matrices.squared_length(factor[i][:i])
+        is_combination = unexplained.abs() < squares * _NOTHING_OF_ITS_OWN
+        wording = f"{ratios[i]!r} follows exactly from the ratios before it. Leave it out of ratios="
+        reasons.append((is_combination, f"{wording}, and combine their premiums in the same way"))
     return reasons
 
 
