@@ -16,6 +16,7 @@ from credframe.engines.polars.slices import marked_if_long
 from credframe.extracts._columns import Columns
 from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._formats import format_of
+from credframe.extracts._long_labels import LongLabels
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows
 from credframe.extracts._sheet import PART, ROW, Part, cell, stored
@@ -92,7 +93,10 @@ class Extract:
         as_stored |= dict.fromkeys(kept.text_columns, "text key")
         return restored(self._read_cells(as_stored, find_total_rows=False), kept)
 
-    def _read_cells(self, roles: Mapping[str, Role], *, find_total_rows: bool) -> pl.LazyFrame:
+    def _read_cells(
+        self, roles: Mapping[str, Role], *, find_total_rows: bool, known_totals: pl.DataFrame | None = None
+    ) -> pl.LazyFrame:
+        """Only the amounts show which longer labels are totals. If the first guess was wrong, it reads once more."""
         ours = {f"column_{position}": name for position, name in enumerate(self.columns) if name in roles}
         role_of = {column: roles[name] for column, name in ours.items()}
         needed = [name for name in ours.values() if roles[name] not in _PASSIVE_ROLES]
@@ -103,13 +107,22 @@ class Extract:
         labels = []
         if find_total_rows and self.options.totals != "keep":
             labels = [column for column in (_FIRST_COLUMN, *keys) if types[column] == pl.String]
-        totals = find_totals(rows, labels, keys)
-        if not totals.is_empty():
-            rows = rows.join(totals.lazy(), on=[PART, ROW], how="anti", maintain_order="left")
+        labelled = find_totals(rows, labels, keys)
+        totals = labelled.filter(pl.col("is_plain") | pl.col("keyless")) if known_totals is None else known_totals
+        all_rows = rows
+        rows = _without(all_rows, totals)
         self._check_faults(rows, needed, ours.values())
 
         texts = {column: role for column, role in role_of.items() if types[column] == pl.String}
         readers = self._readers(rows, ours, texts, roles)
+        if known_totals is None and not labelled["is_plain"].all():
+            found = _found_totals(labelled, _without(all_rows, labelled), keys, readers, role_of)
+            long_labels = LongLabels(found, all_rows, labels)
+            settled = long_labels.settled(self.options.totals)
+            long_labels.warn_of_doubts(settled, self.parts)
+            if not settled.select(PART, ROW).equals(totals.select(PART, ROW)):
+                return self._read_cells(roles, find_total_rows=False, known_totals=settled)
+            totals = settled
         table = rows.select(**readers).rename(ours)
         fiscal_years = [ours[column] for column in fiscal_year_columns(rows, texts)]
         if not totals.is_empty():
@@ -174,6 +187,12 @@ class Extract:
                 warn(faults[0].message)
             elif faults:
                 VALUELESS_CELL.warn(first_fault=faults[0].message, count=len(faults) - 1)
+
+
+def _without(rows: pl.LazyFrame, totals: pl.DataFrame) -> pl.LazyFrame:
+    if totals.is_empty():
+        return rows
+    return rows.join(totals.lazy(), on=[PART, ROW], how="anti", maintain_order="left")
 
 
 def _found_totals(

@@ -29,23 +29,24 @@ TOTAL_LABEL = r"(?i)^(?:(?:grand|overall|sub)[- ]?)?(?:totals?|sum|summe|gesamt|
 MENTIONS_TOTAL = r"(?i)\b(?:sub)?totals?\b"
 """Matches `Motor Total`, but also a risk called `Total Oil`."""
 
-_ROUNDING_TOLERANCE = 1e-4
+ROUNDING_TOLERANCE = 1e-4
 """A total may differ from the sum of its rows by this share of it, since the file may have rounded both."""
-_TOLERANCE_OF_A_MEAN = 0.01
+TOLERANCE_OF_A_MEAN = 0.01
 """A ratio is often printed to only two or three digits."""
 _VALUES_BEYOND_CHANCE = 20
 """One row that is the sum of so many different values is a total, whatever stands in its other cells."""
 
 
 def find_totals(rows: pl.LazyFrame, labels: Sequence[str], keys: Sequence[str]) -> pl.DataFrame:
-    """The rows that one of the columns `labels` calls a total.
+    """The rows that mention a total in one of the columns `labels`.
 
-    Each gets its `label`, and whether it is `keyless`: without one of its `keys`, as a total would be.
+    Each gets its `label`, whether that `is_plain` and says nothing else, and whether the row is `keyless`: without one
+    of its `keys`, as a total would be.
     """
     is_keyless = pl.any_horizontal(False, *(_is_blank(key) for key in keys))
-    total_labels = [_label_of_total(name, is_keyless) for name in labels]
-    first_label = pl.coalesce(None, *total_labels).cast(pl.String)
-    labelled_rows = rows.with_columns(label=first_label, keyless=is_keyless)
+    plain_label = _first_label(labels, TOTAL_LABEL)
+    label = pl.coalesce(plain_label, _first_label(labels, MENTIONS_TOTAL))
+    labelled_rows = rows.with_columns(label=label, keyless=is_keyless, is_plain=plain_label.is_not_null())
     if not labels:
         # Nothing can be found, so the file is not read.
         return labelled_rows.clear().collect()
@@ -57,11 +58,11 @@ def _is_blank(column: str) -> pl.Expr:
     return text.fill_null("") == ""
 
 
-def _label_of_total(column: str, is_keyless: pl.Expr) -> pl.Expr:
-    """The cell's text if it marks its row as a total, and null otherwise."""
-    text = pl.col(column).str.strip_chars()
-    marks_total = text.str.contains(TOTAL_LABEL) | (is_keyless & text.str.contains(MENTIONS_TOTAL))
-    return pl.when(marks_total).then(text)
+def _first_label(columns: Sequence[str], pattern: str) -> pl.Expr:
+    """The text of the first of these cells that matches, or null."""
+    texts = [pl.col(column).str.strip_chars() for column in columns]
+    matching = [pl.when(text.str.contains(pattern)).then(text) for text in texts]
+    return pl.coalesce(None, *matching).cast(pl.String)
 
 
 @dataclass(frozen=True)
@@ -133,12 +134,12 @@ def _is_sum_or_mean(stated: pl.DataFrame, actual: pl.DataFrame, name: str, weigh
     for weight in weights:
         of_totals = stated[name] * stated[weight]
         of_rest = actual[name] * actual[weight] * times
-        if _agree(of_totals, of_rest, _TOLERANCE_OF_A_MEAN):
+        if _agree(of_totals, of_rest, TOLERANCE_OF_A_MEAN):
             return True
     return False
 
 
-def _agree(stated: pl.Series, actual: pl.Series, tolerance: float = _ROUNDING_TOLERANCE) -> bool:
+def _agree(stated: pl.Series, actual: pl.Series, tolerance: float = ROUNDING_TOLERANCE) -> bool:
     stated_sum = float(stated.sum())
     actual_sum = float(actual.sum())
     return abs(stated_sum - actual_sum) <= tolerance * abs(actual_sum)
