@@ -9,8 +9,9 @@ import polars as pl
 from credframe._arguments import Frame, keywords
 from credframe._errors import ColumnError, CredframeError
 from credframe._figures import count_of
-from credframe._rules import REPEATED, repeats_of
+from credframe._rules import REPEATED, Rule, repeats_of
 from credframe.algebra.formulas import first_of
+from credframe.calendars.periods import is_text
 from credframe.credibility import buhlmann_straub
 from credframe.declarations.columns import Column
 from credframe.declarations.exhibits import Headline, Priority, Result
@@ -18,10 +19,16 @@ from credframe.declarations.model import Model, UsualModels, declaration_of, mod
 from credframe.declarations.record import Amounts
 from credframe.engines import ROWS, Expr, Lookup, col, lit
 from credframe.engines.expressions import substituted
+from credframe.keys.bands import has_number
+from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
 from credframe.stages.diagnosis import VALID, problem_in_words
 from credframe.stages.inspection import intake_of
 from credframe.stages.intake import Intake
+
+BANDS_OF_TEXT = Note(
+    Kind.DOUBT, "Column {column!r} holds text. The model takes it only as numbers, once any words in it are corrected."
+)
 
 
 def _headline(result: Result) -> Headline:
@@ -67,7 +74,11 @@ def rejects(data: Frame, model: Callable[..., Any] = buhlmann_straub, **argument
     for name in existing:
         if name.casefold() in ("rule", "problem"):
             raise ColumnError(f"The table already has a column {name!r}, which the result needs. Rename or drop it.")
-    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+    banded_texts = _banded_texts(intake, arguments.get("bands"))
+    for key in banded_texts:
+        BANDS_OF_TEXT.warn(column=intake.names[key])
+        intake.rules.append(_is_a_number(key))
+    if isinstance(data, pl.DataFrame | pl.LazyFrame) and not banded_texts:
         result: Any = _found_by_pandera(intake, data)
     else:
         result = _found_by_query(intake)
@@ -87,6 +98,17 @@ def _check_call(model: Callable[..., Any], arguments: Mapping[str, Any]) -> None
     for name, parameter in accepted.items():
         if parameter.default is parameter.empty and name not in arguments:
             raise CredframeError(f"{declared.name} needs {name}=.")
+
+
+def _banded_texts(intake: Intake, bands: Any) -> list[str]:
+    """Our names of the keys that are to be put in bands, but hold text. A model refuses such a column as a whole."""
+    if not isinstance(bands, Mapping):
+        return []
+    return [key for key in intake.unit if intake.names[key] in bands and is_text(intake.type_of(key))]
+
+
+def _is_a_number(key: str) -> Rule:
+    return Rule(f"number_{key}", ~has_number(key, pl.String()), "text that is no number in column {" + key + "}")
 
 
 def _problems(intake: Intake) -> list[tuple[str, str]]:

@@ -189,6 +189,8 @@ def _needs_of_methods(step: Step, model: Model) -> Needs:
     needs = Needs()
     for call in _inner_calls(step):
         needs = needs.including(_needs_of_call(call))
+    if model.keeps_rows:
+        needs = _with_words_among_bands(needs)
     if "models" not in signature(step.function).parameters or model.family == "reserving":
         return needs
 
@@ -198,6 +200,15 @@ def _needs_of_methods(step: Step, model: Model) -> Needs:
         usable = _needs_of_call(call).only(lambda need: need.argument in step.arguments or not need.required)
         needs = needs.including(usable)
     return needs
+
+
+def _with_words_among_bands(needs: Needs) -> Needs:
+    """A step that lists faulty rows has to be given those with a word in a banded column."""
+    columns = dict(needs.columns)
+    for column, need in needs.columns.items():
+        if need.argument == "bands":
+            columns[column] = need._replace(role="banded")
+    return replace(needs, columns=columns)
 
 
 def _with_needs_of_models(own: Needs, step: Step) -> Needs:

@@ -3,6 +3,7 @@
 import random
 from pathlib import Path
 
+import duckdb
 import pandera.errors
 import polars as pl
 import pytest
@@ -10,6 +11,7 @@ from engines import FRAMES, HANDLES, SQL, on
 from models import EXPERIENCE, MODELS
 
 from credframe import ColumnError, CredframeError, DataError, credibility, diagnostics, reserving, schemas
+from credframe.engines import to_polars
 
 NAN = float("nan")
 INFINITY = float("inf")
@@ -39,7 +41,7 @@ def rules_by_id(rejected):
 
 @on(FRAMES, SQL, HANDLES)
 def test_each_row_gets_the_first_rule_that_it_breaks(engine):
-    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss")
+    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss", period="period")
     assert rules_by_id(found) == dict(ROWS.drop_nulls("wanted")["id", "wanted"].rows())
     assert found.columns == [*ROWS.columns, "rule", "problem"]
     assert found.filter(id=7)["problem"][0] == "the same 'risk' and 'period' as another row"
@@ -47,7 +49,9 @@ def test_each_row_gets_the_first_rule_that_it_breaks(engine):
 
 @on(["polars", "pandas", "duckdb", "postgres"])
 def test_pooling_and_zeros_let_rows_pass(engine):
-    found = engine(diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss", duplicates="sum", blanks="zero")
+    found = engine(
+        diagnostics.rejects, ROWS.cast({"id": pl.Int64}), loss="loss", period="period", duplicates="sum", blanks="zero"
+    )
     assert sorted(found["id"]) == [1, 3, 5, 9, 10]
 
 
@@ -133,6 +137,23 @@ def test_a_rule_that_only_one_model_has():
     rows = pl.DataFrame({"risk": "A", "ratio": [-1, 2], "weight": 1})
     assert diagnostics.rejects(rows, credibility.buhlmann_straub).is_empty()
     assert diagnostics.rejects(rows, credibility.robust)["problem"].to_list() == ["a negative value in column 'ratio'"]
+
+
+@pytest.mark.parametrize("convert", [pl.DataFrame, pl.LazyFrame, pl.DataFrame.to_pandas, duckdb.from_arrow])
+@pytest.mark.filterwarnings("ignore:Column 'age' holds text")
+def test_words_in_a_banded_column(convert):
+    rows = pl.DataFrame({"age": ["20", "n/k", None, "30.5"], "loss": [1.0, 2, 3, 4], "weight": 1.0})
+    found = diagnostics.rejects(convert(rows), credibility.multiplicative, factors="age", bands={"age": [25]})
+    found = to_polars(found)
+    assert found.sort("loss").select("loss", "rule").rows() == [(2, "number_factor"), (3, "missing_factor")]
+
+
+def test_the_command_lists_each_word_in_a_banded_column(command):
+    line = "rejects ages.csv --model multiplicative --factors age --bands age=25"
+    Path("ages.csv").write_text("age,loss,weight\n20,1,1\nn/k,2,1\n30.5,3,1\nold,4,1\n")
+    assert command(line).table()["age"].to_list() == ["n/k", "old"]
+    Path("ages.csv").write_text("age,loss,weight\n20,1,1\n30.5,3,-1\n")
+    assert command(line).table()["rule"].to_list() == ["valid_weight"]
 
 
 def test_a_call_that_cannot_be_made():

@@ -197,4 +197,4 @@ def _stage_of(lookup: Lookup) -> str:
     assert isinstance(table, SqlTable)
     if table.is_bare_stage:
         return table.name
-    return table.select("lookup", *table.columns).name
+    return table.select("looked_up", *table.columns).name
