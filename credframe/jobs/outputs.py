@@ -8,6 +8,7 @@ from credframe.extracts._drafts import Drafts
 from credframe.extracts._formats import format_of
 from credframe.extracts._write import check_extension, writer
 from credframe.jobs.database_types import types_to_restore
+from credframe.jobs.exact_numbers import exact_columns, refuse_rounding
 from credframe.jobs.job import Input, Job, Output, is_postgres
 from credframe.jobs.protection import Protected, protected
 from credframe.jobs.reviews import Outcome
@@ -124,7 +125,13 @@ def _writer_of(output: Output, outcome: Outcome) -> Callable[[Path], object]:
     name = output.results[0]
     if output.kind == "chart":
         return chart_writer(outcome.result(name), output.location)
-    return writer(outcome.tables[name].frame, output.location, for_spreadsheet=output.for_spreadsheet)
+    frame = outcome.tables[name].frame
+    if check_extension(output.location) in (".csv", ".tsv") and not output.for_spreadsheet:
+        for exact in exact_columns(outcome, name, only_floats=True):
+            frame = frame.with_columns(exact.texts)
+    else:
+        refuse_rounding(outcome, name, output.location)
+    return writer(frame, output.location, for_spreadsheet=output.for_spreadsheet)
 
 
 def _write_tables(outputs: Sequence[Output], outcome: Outcome) -> None:
@@ -137,7 +144,14 @@ def _write_tables(outputs: Sequence[Output], outcome: Outcome) -> None:
     for output in outputs:
         (result,) = output.results
         types = types_to_restore(outcome, result, output.location)
-        tables.append(TableToSave(str(output.table), outcome.tables[result].frame, types, output.replace))
+        frame = outcome.tables[result].frame
+        if is_postgres(output.location):
+            for exact in exact_columns(outcome, result):
+                frame = frame.with_columns(exact.texts)
+                types[exact.texts.name] = exact.type_name
+        else:
+            refuse_rounding(outcome, result, output.location)
+        tables.append(TableToSave(str(output.table), frame, types, output.replace))
     location = outputs[0].location
     if is_postgres(location):
         from credframe.jobs import postgres

@@ -53,7 +53,7 @@ def _connection(url: str, *, read_only: bool) -> Iterator[Connection]:
         if read_only:
             # All queries on an input share one snapshot, so the fit and the audit see the same rows.
             driver_connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        yield Connection(driver_connection, "postgres")
+        yield Connection(driver_connection, "postgres", keeps_numerics=True)
 
 
 @contextmanager

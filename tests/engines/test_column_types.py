@@ -159,6 +159,61 @@ def test_every_type_passes_through_a_job(typed, command, tmp_path):
     assert as_stored(typed, "chosen", CARRIED) == before
 
 
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        ("numeric", ["12345678901234567", "1 / 3000000.0"]),
+        ("numeric", ["12345678901234567", "'NaN'"]),
+        ("numeric", ["1.10", "2.12345"]),
+        ("numeric(60,2)", ["10::numeric ^ 50 + 0.01", "NULL"]),
+        ("date", ["'infinity'", "'2024-02-29'"]),
+        ("date", ["'0044-03-15 BC'", "NULL"]),
+        ("timestamptz", ["'-infinity'", "'2024-01-01 00:30:00.5+02'"]),
+    ],
+)
+def test_what_memory_cannot_hold_passes_through_a_job(warehouse, command, tmp_path, kind, values):
+    warehouse.execute(f"CREATE TABLE policies (risk int, x {kind})")
+    for risk, value in enumerate(values, 1):
+        warehouse.execute(f"INSERT INTO policies VALUES ({risk}, {value})")
+    run_pricing_job(command, tmp_path, "postgresql://")
+    for table in ("priced", "chosen"):
+        assert as_stored(warehouse, table, ["x"]) == as_stored(warehouse, "policies", ["x"])
+
+
+def test_long_numbers_that_are_one_float_stay_apart_or_are_refused(warehouse, command, tmp_path):
+    texts = ["12345678901234567", "12345678901234568", "NaN"]
+    warehouse.execute("CREATE TABLE policies (risk int, x numeric)")
+    for risk, text in enumerate(texts, 1):
+        warehouse.execute("INSERT INTO policies VALUES (%s, %s)", [risk, text])
+    credibility.buhlmann_straub(hachemeister()).write_csv("fit.csv")
+    price = "price postgresql:// fit.csv --table policies"
+    command(f"{price} --output-table priced")
+    assert as_stored(warehouse, "priced", ["x"]) == (["numeric"], [(text,) for text in texts])
+    command(f"{price} -o priced.csv")
+    assert pl.read_csv("priced.csv", infer_schema=False).sort("risk")["x"].to_list() == texts
+    assert "Column 'x' has 1 of its whole numbers" in command(f"{price} -o priced.parquet", fails=True).err
+    (tmp_path / "job.toml").write_text("""
+        tables.policies = { database = "postgresql://", table = "policies" }
+        tables.turned = { query = "SELECT * FROM policies ORDER BY risk DESC" }
+        outputs.turned = { tables = "turned", database = "postgresql://" }""")
+    assert "too long to tell apart" in command("run", tmp_path / "job.toml", fails=True).err
+
+
+def test_an_endless_date_is_text_in_memory_and_no_class_of_a_tariff(warehouse):
+    warehouse.execute("CREATE TABLE open_ended AS SELECT *, 'infinity'::date AS valid_to FROM experience")
+    rows = credframe.table(warehouse, "open_ended")
+    with pytest.warns(credframe.CredibilityWarning, match="'valid_to' has a date"):
+        assert rows.pl()["valid_to"][0] == "infinity"
+    with pytest.raises(ColumnError, match="'valid_to' has a date that a model cannot use"):
+        credibility.multiplicative(rows, factors=["risk", "valid_to"])
+
+
+def test_padded_text_matches_as_text_does(warehouse):
+    warehouse.execute("CREATE TABLE policies (risk char(8)); INSERT INTO policies VALUES ('1.0'), ('2e0'), ('3')")
+    fit = credibility.buhlmann_straub(hachemeister().cast({"risk": pl.String}))
+    close(pricing.price(credframe.table(warehouse, "policies"), fit).pl().sort("risk")["premium"], PREMIUMS[:3])
+
+
 def test_duckdbs_types_pass_through_a_job(command, tmp_path):
     carried = {kind: CARRIED[kind] for kind in ("json", "interval", "uuid", "numeric(7,2)", "timestamptz", "timetz")}
     carried |= {"blob": r"'\x00\xff'", "int[]": "[1, NULL]", "enum('b', 'a')": "'a'", "struct(a int)": "{'a': 1}"}

@@ -51,6 +51,8 @@ def sql_type(dtype: pl.DataType) -> str:
 
 def fetched_column(name: str, values: Sequence[Any], dtype: pl.DataType) -> pl.Series:
     """A column of a driver's values. Where the driver's type is unknown or a decimal, the values decide."""
+    if dtype.is_temporal() and str in set(map(type, values)):  # such as infinity, which only text can hold
+        return pl.Series(name, [_converted(value, str) for value in values], pl.String)
     if dtype not in (pl.Unknown, pl.Decimal):
         return pl.Series(name, values, dtype)
     first = next((value for value in values if value is not None), None)

@@ -12,6 +12,7 @@ from credframe.engines.sql import transactions
 from credframe.engines.sql.column_types import ColumnType
 from credframe.engines.sql.dialects import DIALECTS, Dialect, dialect_of_driver
 from credframe.engines.sql.guards import data_error
+from credframe.engines.sql.numerics import FetchedNumeric
 
 _LONGEST_QUOTATION = 400
 _TRANSACTION_LOST = "The database has aborted your open transaction. Roll it back, and do its work again."
@@ -30,13 +31,16 @@ def one_line(error: BaseException, doing: str) -> CredframeError:
 class Connection:
     """The user's open connection, with the dialect that it speaks."""
 
-    def __init__(self, raw: Any, dialect: str | None) -> None:
+    def __init__(self, raw: Any, dialect: str | None, *, keeps_numerics: bool = False) -> None:
         if not hasattr(raw, "cursor"):
             raise CredframeError(f"table takes an open DB-API connection, such as psycopg's, not {type(raw).__name__}.")
         packages = _packages_of(raw)
         self.raw = raw
         self.dialect = _chosen_dialect(dialect, packages)
         self._nests_transactions = "psycopg" in packages
+        self.keeps_numerics = keeps_numerics
+        self.numerics: list[FetchedNumeric] = []
+        """If it `keeps_numerics`, the user's decimal columns that were fetched, so that a job can write them back."""
 
     def types(self, query: str, what: str) -> dict[str, ColumnType]:
         """The names and types of a query's columns. An error calls the query `what`."""

@@ -18,11 +18,19 @@ from credframe.engines.sql.column_types import ColumnType, sql_type
 from credframe.engines.sql.connections import Connection
 from credframe.engines.sql.dialects import Dialect
 from credframe.engines.sql.expressions import values_of
+from credframe.engines.sql.numerics import FetchedNumeric
 from credframe.engines.sql.saving import check_not_source, save_query
 from credframe.engines.sql.syntax import cast, name_in_sql, select_from
 from credframe.engines.sql.table import SqlSource
 from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Handle, Source, Table
+from credframe.notes.note import Kind, Note
+
+TIMES_AS_TEXT = Note(
+    Kind.JUDGEMENT,
+    "Column {column!r} has a date that only the database can hold, such as infinity, so outside it the column is text.",
+)
+_BEYOND_THE_CALENDAR = "infinity$| BC$|^[0-9]{5,}-"
 
 
 class DatabaseTable(Handle):
@@ -93,6 +101,9 @@ class DatabaseTable(Handle):
             return self._rows.clone()
         casts = [column_type.fetched_as for column_type in self._types.values()]
         frame = _fetch(self._connection, self.sql, self.columns, casts, self._computed)
+        for name, column_type in self._types.items():
+            if _is_time_as_text(frame[name], column_type):
+                TIMES_AS_TEXT.warn(column=name)
         if not self._keys:
             return frame
         key_positions = [frame.columns.index(key) for key in self._keys]
@@ -135,6 +146,19 @@ def _fetch(
     return connection.fetch(f"SELECT {', '.join(columns)} FROM ({query}\n) AS fetched", computed)
 
 
+def _is_time_as_text(fetched: polars.Series, column_type: ColumnType) -> bool:
+    return column_type.dtype.is_temporal() and fetched.dtype == polars.String
+
+
+def _refuse_endless_dates(texts: polars.Series, column: str) -> None:
+    endless = texts.filter(texts.str.contains(_BEYOND_THE_CALENDAR))
+    if not endless.is_empty():
+        raise ColumnError(
+            f"Column {column!r} has a date that a model cannot use, such as {endless[0]}. "
+            "Replace it, or leave its rows out, in a view or a query."
+        )
+
+
 def _query_of_values(frame: polars.DataFrame, types: Mapping[str, ColumnType], dialect: Dialect) -> str:
     """A query that gives these rows, with their names and types."""
     names = by_position(frame.columns)
@@ -164,13 +188,18 @@ class _DatabaseSource(SqlSource):
         self.connection = connection
         self.sources = sources
         self.column_types = column_types
+        self._whole_table: Table | None = None
+        """The stage that has all the columns as they are, if one was asked for."""
 
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
         for ours, theirs in names.items():
             column_type = self.column_types[theirs]
             if ours in numbers and column_type.is_opaque:
                 raise ColumnError(f"Column {theirs!r} holds {column_type.name}, and needs numbers. Cast it in a view.")
-        return super().read(names, numbers)
+        rows = super().read(names, numbers)
+        if not numbers and list(names.values()) == list(self.column_types):
+            self._whole_table = rows
+        return rows
 
     def is_opaque(self, name: str) -> bool:
         return name in self.picked and self.column_types[self.picked[name]].is_opaque
@@ -192,9 +221,36 @@ class _DatabaseSource(SqlSource):
     def fetch(self, table: SqlTable) -> polars.DataFrame:
         computed = [name for name in table.columns if name not in self.picked]
         query = self.query.text(self.last_select(table))
-        casts = [self._fetched_as(name) for name in table.columns]
-        frame = _fetch(self.connection, query, [name_in_sql(name) for name in table.columns], casts, computed)
-        return frame.rename(dict(zip(frame.columns, table.columns, strict=True)))
+        is_whole = table is self._whole_table
+        numerics = self._numerics() if is_whole and self.connection.keeps_numerics else []
+        casts = {name: self._fetched_as(name) for name in table.columns} | dict.fromkeys(numerics, "text")
+        names_in_sql = [name_in_sql(name) for name in table.columns]
+        frame = _fetch(self.connection, query, names_in_sql, list(casts.values()), computed)
+        frame = frame.rename(dict(zip(frame.columns, table.columns, strict=True)))
+        self._check_dates(frame, is_whole=is_whole)
+        return frame.with_columns(self._kept_numeric(frame[name]) for name in numerics)
+
+    def _numerics(self) -> list[str]:
+        """Our names of the decimal columns. Money is not among them, as it always fits in memory."""
+        types = {ours: self.column_types[theirs] for ours, theirs in self.picked.items()}
+        return [ours for ours, each in types.items() if each.dtype == polars.Decimal and each.fetched_as is None]
+
+    def _kept_numeric(self, texts: polars.Series) -> polars.Series:
+        """The column as numbers. The connection keeps its digits."""
+        theirs = self.picked[texts.name]
+        numeric = FetchedNumeric.from_texts(texts.alias(theirs), str(self.column_types[theirs].name))
+        self.connection.numerics.append(numeric)
+        return numeric.values.alias(texts.name)
+
+    def _check_dates(self, frame: polars.DataFrame, *, is_whole: bool) -> None:
+        """A date such as infinity may pass through as text, but no model can work with it."""
+        for ours, theirs in self.picked.items():
+            if ours not in frame.columns or not _is_time_as_text(frame[ours], self.column_types[theirs]):
+                continue
+            if is_whole:
+                TIMES_AS_TEXT.warn(column=theirs)
+            else:
+                _refuse_endless_dates(frame[ours], theirs)
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         self.dialect.check_result_names(names.values())
@@ -255,6 +311,16 @@ def column_types(table: DatabaseTable) -> Mapping[str, ColumnType]:
     source = table.as_source()
     assert isinstance(source, _DatabaseSource)
     return source.column_types
+
+
+def fetched_numerics(rows: Any) -> list[FetchedNumeric]:
+    """A table's own decimal columns, as they were fetched from it or from anything that was made of it."""
+    if not isinstance(rows, DatabaseTable):
+        return []
+    source = rows.as_source()
+    assert isinstance(source, _DatabaseSource)
+    decimals = [name for name, each in source.column_types.items() if each.dtype == polars.Decimal]
+    return [numeric for numeric in source.connection.numerics if numeric.values.name in decimals]
 
 
 def open_query(connection: Connection, query: str) -> DatabaseTable:

@@ -15,7 +15,7 @@ from credframe.engines.sql.dialects import postgres_catalogue as catalogue
 from credframe.engines.sql.dialects import postgres_saving, postgres_types
 from credframe.engines.sql.dialects.base import MANY_STAGES, Dialect, listed_floats
 from credframe.engines.sql.stages import LONGEST_MERGE, Stage
-from credframe.engines.sql.syntax import function
+from credframe.engines.sql.syntax import cast, function
 
 _LONGEST_NAME = 63
 """In bytes. PostgreSQL cuts a longer name short without an error."""
@@ -49,6 +49,12 @@ class Postgres(Dialect):
         too_long = _first_too_long(names)
         if too_long is not None:
             raise ColumnError(f"PostgreSQL would cut the result's column {too_long!r} to 63 bytes. Use shorter names.")
+
+    def matches(self, text: exp.Expr, pattern: exp.Expr) -> exp.Expr:
+        """A pattern would see the spaces that pad a char(8), and the cast drops them."""
+        if isinstance(text, exp.Column):
+            text = cast(text, "text")
+        return super().matches(text, pattern)
 
     def edges_reached(self, value: exp.Expr, edges: Sequence[float]) -> exp.Expr:
         return exp.var(f"WIDTH_BUCKET({value.sql(self.name)}, '{{{listed_floats(edges)}}}'::float8[])")
@@ -99,6 +105,16 @@ class Postgres(Dialect):
 
     def described_types(self, cursor: Any) -> list[ColumnType]:
         return postgres_types.column_types(cursor)
+
+    def fetch(self, cursor: Any, query: str) -> pl.DataFrame:
+        """Reading dates leniently is slower, so that waits until psycopg has failed on one."""
+        try:
+            return super().fetch(cursor, query)
+        except Exception as error:
+            if not postgres_types.is_unreadable_value(error):
+                raise
+        postgres_types.load_endless_times_as_text(cursor)
+        return super().fetch(cursor, query)
 
     def which_database(self, cursor: Any) -> str:
         return catalogue.which_database(cursor)

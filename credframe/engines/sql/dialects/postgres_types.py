@@ -1,5 +1,6 @@
 """PostgreSQL's column types, and how their values come into memory and go back unchanged."""
 
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -64,6 +65,43 @@ def _column_type(oid: int, name: str, scale: int | None) -> ColumnType:
         return ColumnType(TYPES_BY_OID[oid], name)
     # PostgreSQL's own text for a value is the one form that it is sure to read back as the same value.
     return ColumnType(pl.Unknown(), name, fetched_as="text", is_opaque=True)
+
+
+def is_unreadable_value(error: Exception) -> bool:
+    """Whether the query ran, and psycopg then could not make a Python value of a cell."""
+    if type(error).__module__ != "psycopg":
+        return False
+    from psycopg import DataError
+
+    return isinstance(error, DataError) and error.sqlstate is None
+
+
+def load_endless_times_as_text(cursor: Any) -> None:
+    """Have a cursor of psycopg's give PostgreSQL's text for a date that Python lacks, such as infinity or 44 BC."""
+    from psycopg.pq import Format
+
+    for oid, dtype in TYPES_BY_OID.items():
+        if dtype.is_temporal():
+            cursor.adapters.register_loader(oid, _or_text(cursor.adapters.get_loader(oid, Format.TEXT)))
+
+
+@cache
+def _or_text(strict_loader: Any) -> type:
+    from psycopg import DataError
+    from psycopg.adapt import Loader
+
+    class TimeOrText(Loader):
+        def __init__(self, oid: int, context: Any = None) -> None:
+            super().__init__(oid, context)
+            self._strict = strict_loader(oid, context)
+
+        def load(self, data: Any) -> Any:
+            try:
+                return self._strict.load(data)
+            except DataError:
+                return bytes(data).decode()
+
+    return TimeOrText
 
 
 def binary_text(value: bytes) -> str:
