@@ -12,6 +12,7 @@ from credframe.cli.one_step import job_of, job_without_rows
 from credframe.cli.values import arguments_of
 from credframe.declarations.model import Model
 from credframe.extracts._write import write_csv
+from credframe.jobs.exact_numbers import frame_for_csv
 from credframe.jobs.job import Output
 from credframe.jobs.reviews import Outcome
 from credframe.jobs.running import run, tables_for_sql
@@ -72,7 +73,8 @@ def _print_result(outcome: Outcome, *, for_spreadsheet: bool) -> None:
         terminal.show(outcome.result(name), rows=True)
         return
     sys.stdout.flush()
-    write_csv(outcome.tables[name].frame, sys.stdout.buffer, for_spreadsheet=for_spreadsheet)
+    frame = frame_for_csv(outcome, name, for_spreadsheet=for_spreadsheet)
+    write_csv(frame, sys.stdout.buffer, for_spreadsheet=for_spreadsheet)
 
 
 def _print_headlines(outcome: Outcome) -> None:

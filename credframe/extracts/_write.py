@@ -20,6 +20,7 @@ from credframe.results.structure import structure
 
 EXTENSIONS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".xlsx")
 _STARTS_LIKE_A_FORMULA = r"^([=+\-@\t\r])"
+_INFINITY_BY_TYPE: dict[Any, int] = {pl.Date: 2**31 - 1, pl.Datetime: 2**63 - 1}
 
 Writer = Callable[[Path], object]
 
@@ -57,9 +58,9 @@ def writer(result: Any, path: Location, *, for_spreadsheet: bool = False) -> Wri
     if extension == ".parquet":
         return _parquet_writer(table)
     if extension == ".json":
-        return table.write_json
+        return _with_endless_dates_as_text(table).write_json
     if extension == ".jsonl":
-        return table.write_ndjson
+        return _with_endless_dates_as_text(table).write_ndjson
     separator = "\t" if extension == ".tsv" else ","
     return partial(write_csv, table, for_spreadsheet=for_spreadsheet, separator=separator)
 
@@ -79,7 +80,7 @@ def _parquet_writer(table: pl.DataFrame) -> Writer:
 
 
 def _workbook_writer(table: pl.DataFrame) -> Writer:
-    sheets = {RESULT_SHEET: table}
+    sheets = {RESULT_SHEET: _with_endless_dates_as_text(table)}
     if identify(table).layout.parameters:
         sheets[PARAMETER_SHEET] = structure(table)
     stored = _to_store(table)
@@ -88,9 +89,26 @@ def _workbook_writer(table: pl.DataFrame) -> Writer:
 
 
 def write_csv(table: pl.DataFrame, target: Path | IO[bytes], *, for_spreadsheet: bool, separator: str = ",") -> None:
+    table = _with_endless_dates_as_text(table)
     if for_spreadsheet:
         table = _with_formulas_disarmed(table)
     table.write_csv(target, separator=separator, include_bom=for_spreadsheet)
+
+
+def _with_endless_dates_as_text(table: pl.DataFrame) -> pl.DataFrame:
+    """DuckDB's infinity comes as the largest number that a date can hold, which Polars cannot write."""
+    texts = []
+    for column in table:
+        largest = _INFINITY_BY_TYPE.get(column.dtype.base_type())
+        if largest is None:
+            continue
+        ticks = column.to_physical()
+        is_endless = ticks.is_in([largest, -largest]).fill_null(False)
+        if is_endless.any():
+            ordinary = column.to_frame("time").select(pl.when(~is_endless).then("time")).to_series().cast(pl.String)
+            words = ticks.replace_strict({largest: "infinity", -largest: "-infinity"}, default=None)
+            texts.append(words.fill_null(ordinary))
+    return table.with_columns(texts)
 
 
 def _with_formulas_disarmed(table: pl.DataFrame) -> pl.DataFrame:

@@ -32,6 +32,15 @@ def exact_columns(outcome: Outcome, name: str, *, only_floats: bool = False) -> 
     return exact
 
 
+def frame_for_csv(outcome: Outcome, name: str, *, for_spreadsheet: bool) -> pl.DataFrame:
+    """The table, with its own digits for each number that became a float. A spreadsheet would round them again."""
+    frame = outcome.tables[name].frame
+    if for_spreadsheet:
+        refuse_rounding(outcome, name, "a spreadsheet")
+        return frame
+    return frame.with_columns(exact.texts for exact in exact_columns(outcome, name, only_floats=True))
+
+
 def refuse_rounding(outcome: Outcome, name: str, destination: str) -> None:
     """Refuse an output that stores floats, if a whole number such as an identifier would become another by it."""
     frame = outcome.tables[name].frame

@@ -8,7 +8,7 @@ from credframe.extracts._drafts import Drafts
 from credframe.extracts._formats import format_of
 from credframe.extracts._write import check_extension, writer
 from credframe.jobs.database_types import types_to_restore
-from credframe.jobs.exact_numbers import exact_columns, refuse_rounding
+from credframe.jobs.exact_numbers import exact_columns, frame_for_csv, refuse_rounding
 from credframe.jobs.job import Input, Job, Output, is_postgres
 from credframe.jobs.protection import Protected, protected
 from credframe.jobs.reviews import Outcome
@@ -125,12 +125,11 @@ def _writer_of(output: Output, outcome: Outcome) -> Callable[[Path], object]:
     name = output.results[0]
     if output.kind == "chart":
         return chart_writer(outcome.result(name), output.location)
-    frame = outcome.tables[name].frame
-    if check_extension(output.location) in (".csv", ".tsv") and not output.for_spreadsheet:
-        for exact in exact_columns(outcome, name, only_floats=True):
-            frame = frame.with_columns(exact.texts)
+    if check_extension(output.location) in (".csv", ".tsv"):
+        frame = frame_for_csv(outcome, name, for_spreadsheet=output.for_spreadsheet)
     else:
         refuse_rounding(outcome, name, output.location)
+        frame = outcome.tables[name].frame
     return writer(frame, output.location, for_spreadsheet=output.for_spreadsheet)
 
 

@@ -189,6 +189,7 @@ def test_long_numbers_that_are_one_float_stay_apart_or_are_refused(warehouse, co
     price = "price postgresql:// fit.csv --table policies"
     command(f"{price} --output-table priced")
     assert as_stored(warehouse, "priced", ["x"]) == (["numeric"], [(text,) for text in texts])
+    assert "12345678901234567," in command(price).out
     command(f"{price} -o priced.csv")
     assert pl.read_csv("priced.csv", infer_schema=False).sort("risk")["x"].to_list() == texts
     assert "Column 'x' has 1 of its whole numbers" in command(f"{price} -o priced.parquet", fails=True).err
@@ -206,6 +207,16 @@ def test_an_endless_date_is_text_in_memory_and_no_class_of_a_tariff(warehouse):
         assert rows.pl()["valid_to"][0] == "infinity"
     with pytest.raises(ColumnError, match="'valid_to' has a date that a model cannot use"):
         credibility.multiplicative(rows, factors=["risk", "valid_to"])
+
+
+def test_duckdbs_endless_dates_are_written_to_files(command):
+    with duckdb.connect("mart.duckdb") as connection:
+        connection.execute("CREATE TABLE policies (risk int, since timestamp, until date)")
+        connection.execute("INSERT INTO policies VALUES (1, '-infinity', 'infinity'), (2, NULL, '2024-02-29')")
+    credibility.buhlmann_straub(hachemeister()).write_csv("fit.csv")
+    for name, read in {"out.csv": pl.read_csv, "out.jsonl": pl.read_ndjson, "out.xlsx": pl.read_excel}.items():
+        command(f"price mart.duckdb fit.csv --table policies -o {name}")
+        assert read(name).sort("risk")["since", "until"].rows() == [("-infinity", "infinity"), (None, "2024-02-29")]
 
 
 def test_padded_text_matches_as_text_does(warehouse):

@@ -9,7 +9,7 @@ import polars
 from sqlglot import exp
 
 from credframe._arguments import by_position
-from credframe._errors import ColumnError
+from credframe._errors import ColumnError, warn
 from credframe.engines.labels import label_of, with_label
 from credframe.engines.lineage import add_sources, sources_of
 from credframe.engines.polars.source import PolarsSource, warn_of_notes
@@ -24,12 +24,7 @@ from credframe.engines.sql.syntax import cast, name_in_sql, select_from
 from credframe.engines.sql.table import SqlSource
 from credframe.engines.sql.verbs import SqlTable
 from credframe.engines.table import Handle, Source, Table
-from credframe.notes.note import Kind, Note
 
-TIMES_AS_TEXT = Note(
-    Kind.JUDGEMENT,
-    "Column {column!r} has a date that only the database can hold, such as infinity, so outside it the column is text.",
-)
 _BEYOND_THE_CALENDAR = "infinity$| BC$|^[0-9]{5,}-"
 
 
@@ -103,7 +98,7 @@ class DatabaseTable(Handle):
         frame = _fetch(self._connection, self.sql, self.columns, casts, self._computed)
         for name, column_type in self._types.items():
             if _is_time_as_text(frame[name], column_type):
-                TIMES_AS_TEXT.warn(column=name)
+                _warn_of_endless_dates(name)
         if not self._keys:
             return frame
         key_positions = [frame.columns.index(key) for key in self._keys]
@@ -148,6 +143,10 @@ def _fetch(
 
 def _is_time_as_text(fetched: polars.Series, column_type: ColumnType) -> bool:
     return column_type.dtype.is_temporal() and fetched.dtype == polars.String
+
+
+def _warn_of_endless_dates(column: str) -> None:
+    warn(f"Column {column!r} has a date that only the database can hold, such as infinity, so here it is text.")
 
 
 def _refuse_endless_dates(texts: polars.Series, column: str) -> None:
@@ -248,7 +247,7 @@ class _DatabaseSource(SqlSource):
             if ours not in frame.columns or not _is_time_as_text(frame[ours], self.column_types[theirs]):
                 continue
             if is_whole:
-                TIMES_AS_TEXT.warn(column=theirs)
+                _warn_of_endless_dates(theirs)
             else:
                 _refuse_endless_dates(frame[ours], theirs)
 
