@@ -227,11 +227,12 @@ def experience_schema(
     covariates: Sequence[str] = (),
     rules: Iterable[Rule] = (),
     optional: Sequence[str] = (),
+    blank_keys: Sequence[str] = (),
 ) -> pa.DataFrameSchema:
     """The schema of a table with one ratio, or one loss, on each row.
 
     `covariates` are further numbers that every observation needs, such as a prior or a regressor.
-    `optional` are further numbers that may be missing.
+    `optional` are further numbers that may be missing, and `blank_keys` those of the keys that may.
     """
     all_rules = _measure_rules(value, weight)
     if value == "loss" and weight is not None:
@@ -242,7 +243,8 @@ def experience_schema(
     name = "loss_experience" if value == "loss" else "experience"
     measure = [value, weight] if weight else [value]
     numbers = [*measure, *covariates, *optional]
-    return table_schema(name, keys, numbers, all_rules, _one_observation_a_period(keys, [weight]))
+    required_keys = [key for key in keys if key not in blank_keys]
+    return table_schema(name, required_keys, numbers, all_rules, _one_observation_a_period(keys, [weight]), blank_keys)
 
 
 def components_schema(keys: Sequence[str], measures: Mapping[str, str | None]) -> pa.DataFrameSchema:

@@ -34,10 +34,11 @@ from credframe.stages.experience import Experience, Requirements
 _WEIGHT = pl.col("weight")
 _ACTUAL = pl.col("ratio")
 _PREDICTED = pl.col("predicted")
+_TARIFF_ONLY = ("bands", "fixed", "smooth", "order", "monotone", "estimator", "claims", "missing")
 
 
 def _usual_models(given: Collection[str]) -> list[str]:
-    if "bands" in given or "fixed" in given:
+    if not set(_TARIFF_ONLY).isdisjoint(given):
         return ["multiplicative"]
     usual = ["buhlmann_straub", "robust"]
     if "levels" in given:
@@ -69,7 +70,7 @@ def _usual_models(given: Collection[str]) -> list[str]:
     doubts=backtest_doubts,
     eager=Eager("A back-test"),
     usual_models=UsualModels(
-        _usual_models, "buhlmann-straub and robust", own_arguments=["levels", "factors", "terms", "bands", "fixed"]
+        _usual_models, "buhlmann-straub and robust", own_arguments=["levels", "factors", "terms", *_TARIFF_ONLY]
     ),
     listed_by="rank",
     reads={"period": "period", "levels": "text key", "factors": "text key", "bands": "number"},
@@ -167,13 +168,15 @@ def _checked_experience(
     columns: ExperienceColumns,
     handling: RowHandling,
     prior: str | None,
-    models: Iterable[Fitter],
+    models: Collection[Fitter],
 ) -> Experience:
     """The whole table, with the data rules enforced before any model is fitted."""
     # The prior is checked as one, but the scores stay in the ratio's own units.
     covariates = {"prior": prior} if prior else {}
-    requirements = Requirements(covariates=covariates, time="any")
-    experience = Experience(backtest, rows, numbered("risk", unit), columns, handling, requirements=requirements)
+    keys = numbered("risk", unit)
+    all_take_blanks = all(own_arguments(model).get("missing") == "class" for model in models)
+    requirements = Requirements(covariates=covariates, time="any", blank_keys=list(keys) if all_take_blanks else ())
+    experience = Experience(backtest, rows, keys, columns, handling, requirements=requirements)
     if not all(takes(model, "period") for model in models):
         # A tariff takes policy rows, of which many share their classes and period.
         experience.unique_period = False

@@ -65,7 +65,7 @@ def _with_baselines(split: Split, experience: Experience) -> pl.DataFrame:
     else:
         held_out = split.held_out.join(split.training.select(collective=mean), how="cross")
     own_means = split.training.group_by(experience.keys).agg(own_mean=mean)
-    held_out = held_out.join(own_means, on=experience.keys, how="left")
+    held_out = held_out.join(own_means, on=experience.keys, how="left", nulls_equal=True)
     own_mean = pl.col("own_mean").fill_null(pl.col("collective"))
     return held_out.select(*experience.keys, "weight", "ratio", "manual", "collective", own_mean).collect()
 

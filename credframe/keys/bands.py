@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,6 +15,9 @@ from credframe._errors import CredframeError
 from credframe.algebra.formulas import total
 from credframe.calendars.periods import is_text
 from credframe.engines import Expr, col, when
+
+MISSING_CLASS = "(missing)"
+"""The class of a factor's blanks, in a rate table that has one."""
 
 _NUMBER = r"(-?[0-9.]+(?:e[-+]?[0-9]+)?)"
 _LABEL = re.compile(rf"under {_NUMBER}|{_NUMBER} to under {_NUMBER}|{_NUMBER} and over")
@@ -49,7 +53,7 @@ class Bands:
     @classmethod
     def labelled(cls, labels: Iterable[object]) -> "Bands | None":
         """The bands that these labels name. It is None unless all of them are labels of one set of bands."""
-        distinct_labels = set(labels)
+        distinct_labels = set(labels) - {MISSING_CLASS}
         edges = set()
         for label in distinct_labels:
             edges.update(_edges_in(label))
@@ -57,6 +61,18 @@ class Bands:
             return None
         bands = cls(sorted(edges))
         return bands if distinct_labels <= set(bands.labels) else None
+
+    @classmethod
+    def finest(cls, labels: Iterable[object]) -> "Bands | None":
+        """Bands with all the edges that these labels name, which may be those of several sets of bands."""
+        edges = [_edges_in(label) for label in set(labels) - {MISSING_CLASS}]
+        if not edges or not all(edges):
+            return None
+        return cls(sorted({edge for of_label in edges for edge in of_label}))
+
+    def place_of(self, finer: "Bands") -> list[int]:
+        """The position of the band that holds each of those."""
+        return [0, *(bisect_right(self.starts, start) for start in finer.starts)]
 
     @property
     def labels(self) -> list[str]:

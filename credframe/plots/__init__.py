@@ -10,14 +10,17 @@ from credframe._errors import CredframeError
 if not find_spec("altair"):
     raise CredframeError("Charts and reports need Altair: pip install 'credframe[report]'.")
 
+from credframe.plots._joint import curves, interactions, relativity_maps
 from credframe.plots._premiums import credibility_curve, heat_map, premiums, regression_lines
 from credframe.plots._pricing import lift, movement, rate_changes, relativities, scale
 from credframe.plots._reserves import development, link_ratios, methods, reserve_ranges, reserves
 
 __all__ = [
     "credibility_curve",
+    "curves",
     "development",
     "heat_map",
+    "interactions",
     "lift",
     "link_ratios",
     "methods",
@@ -26,6 +29,7 @@ __all__ = [
     "rate_changes",
     "regression_lines",
     "relativities",
+    "relativity_maps",
     "reserve_ranges",
     "reserves",
     "scale",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -11,7 +12,7 @@ from credframe._errors import ColumnError, CredframeError, missing_column
 from credframe.declarations.model import model_of
 from credframe.engines import PolarsTable, open_source
 from credframe.engines.polars.table import pick
-from credframe.keys.bands import Bands
+from credframe.keys.bands import MISSING_CLASS, Bands
 from credframe.notes.note import Kind, Note
 from credframe.results.delivery import recorded
 from credframe.results.identity import ModelName
@@ -246,6 +247,10 @@ class Fitted:
 
     def bands(self) -> dict[str, Bands]:
         """Of a rate table's banded factors, by our names for them."""
+        return self._bands
+
+    @cached_property
+    def _bands(self) -> dict[str, Bands]:
         if not self.is_tariff:
             return {}
         found = {key: self._bands_of(key) for key in self.unit}
@@ -259,7 +264,32 @@ class Fitted:
         # The first class alone rules out most factors, which may have thousands.
         if classes.dtype != pl.String or Bands.labelled(classes.head(1)) is None:
             return None
-        return Bands.labelled(classes.unique())
+        bands = Bands.labelled(classes.unique())
+        if bands is not None:
+            return bands
+        # An interaction may have coarser bands than its factor's own term.
+        of_terms = [self.table[key].filter(term.rows).unique() for term in self.terms() if key in term.factors]
+        if all(Bands.labelled(labels) is not None for labels in of_terms):
+            return Bands.finest(classes.unique())
+        return None
+
+    def smooth_factors(self) -> list[str]:
+        """Those whose classes are in an order."""
+        if not self.is_tariff or not self.has("borrows_from"):
+            return []
+        is_in_order = self.values(borrows_from="borrows_from")["borrows_from"].cast(pl.String) == "order"
+        single_terms = [term for term in self.terms() if len(term.factors) == 1]
+        return [term.factors[0] for term in single_terms if is_in_order.filter(term.rows).any()]
+
+    def coarser_bands(self, term: TariffTerm) -> dict[str, Bands]:
+        """Of those of a term's factors that have other bands in it than in `bands`."""
+        coarser = {}
+        for key, bands in self.bands().items():
+            labels = set(self.table[key].filter(term.rows).unique()) - {MISSING_CLASS}
+            own_bands = Bands.labelled(labels) if key in term.factors else None
+            if own_bands is not None and not labels <= set(bands.labels):
+                coarser[key] = own_bands
+        return coarser
 
 
 def hand_back(

@@ -35,13 +35,14 @@ def look_up(function: Callable[..., Any], source: Source, rates: Rates, numbers:
         rows.lookups += key.lookups(rows.rows)
 
     text_keys = {name for name, key in keys.items() if isinstance(key, TextKey)}
-    for on, table in rates.tables:
+    for on, table, own_keys in rates.tables:
+        table_keys = keys | dict(own_keys)
         for name in on:
-            table = keys[name].within_reach(table, fit.table[name])
-        matched = table.with_columns(keys[name].in_fit(table[name]) for name in on)
+            table = table_keys[name].within_reach(table, fit.table[name])
+        matched = table.with_columns(table_keys[name].in_fit(table[name]) for name in on)
         if any(matched[name].dtype != fit.table[name].dtype for name in on):
             matched = fit.distinct(matched, on)  # two keys may have become one
-        lookup = Lookup(rows.rows.adopt("rates", matched), {name: keys[name].on_policies() for name in on})
+        lookup = Lookup(rows.rows.adopt("rates", matched), {name: table_keys[name].on_policies() for name in on})
         rows.lookups.append(lookup)
 
         # The first table that has a key has all of its classes.

@@ -165,7 +165,7 @@ def _one_name(argument: str, value: str) -> str:
 
 def _may_be_free(rates: Rates) -> bool:
     """Whether any figure of the fit is 0 or less. If none is, no row needs that test."""
-    return any((column <= 0).any() for keys, table in rates.tables for column in table.drop(keys))
+    return any((column <= 0).any() for each in rates.tables for column in each.table.drop(each.keys))
 
 
 def _check_prior(fit: Fitted, prior: str | None) -> None:

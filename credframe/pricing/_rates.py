@@ -1,6 +1,6 @@
 """Each kind of fit as small tables to look a policy up in, and a formula on what is found there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 from typing import NamedTuple
@@ -36,6 +36,8 @@ ONLY_RATIO = ""
 class RateTable(NamedTuple):
     keys: list[str]
     table: pl.DataFrame
+    own_keys: Mapping[str, PolicyKey]
+    """Those keys that are matched in another way for this table, as by coarser bands."""
 
 
 class RowNote(NamedTuple):
@@ -69,7 +71,15 @@ class Rates:
     multipliers: dict[str, Expr] = field(default_factory=dict)
     """A tariff's, by term."""
 
-    def add(self, fit: Fitted, table: pl.DataFrame, keys: Sequence[str], *values: str, copies: bool = True) -> None:
+    def add(
+        self,
+        fit: Fitted,
+        table: pl.DataFrame,
+        keys: Sequence[str],
+        *values: str,
+        copies: bool = True,
+        own_keys: Mapping[str, PolicyKey] | None = None,
+    ) -> None:
         """Let the policies look up `values` by `keys`. With `copies`, the table may repeat them on several rows."""
         table = table.select(*keys, *values)
         if copies and fit.points:
@@ -77,7 +87,7 @@ class Rates:
             table = table.unique(maintain_order=True)
             is_alone = pl.len().over(keys or pl.lit(0)) == 1
             table = table.with_columns(pl.when(is_alone).then(pl.col(values)))
-        self.tables.append(RateTable(list(keys), fit.distinct(table, keys, copies=copies)))
+        self.tables.append(RateTable(list(keys), fit.distinct(table, keys, copies=copies), own_keys or {}))
 
     @property
     def note(self) -> Expr:
@@ -140,11 +150,14 @@ def _add_tariff(fit: Fitted, rates: Rates) -> None:
 def _multiplier(fit: Fitted, rates: Rates, term: TariffTerm, classes: pl.DataFrame, number: int) -> tuple[Expr, Expr]:
     """What a term multiplies a row's premium by, and whether the row is in a class that the fit never saw."""
     own = f"relativity_{number}"
-    rates.add(fit, classes.rename({"relativity": own}), [*fit.segment, *term.factors], own, copies=False)
-    relativity = col(own)
-
     keys = [rates.policy_keys[factor] for factor in term.factors]
     banded = [key for key in keys if isinstance(key, BandedKey)]
+    coarser = fit.coarser_bands(term)
+    coarse_keys = {key.key: key.coarsened(coarser[key.key]) for key in banded if key.key in coarser}
+    relativities = classes.rename({"relativity": own})
+    rates.add(fit, relativities, [*fit.segment, *term.factors], own, copies=False, own_keys=coarse_keys)
+    relativity = col(own)
+
     if banded:
         others = [key.key for key in keys if key not in banded]
         mean = _mean_relativity(fit, rates, classes, [*fit.segment, *others], f"mean_relativity_{number}")

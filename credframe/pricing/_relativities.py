@@ -10,6 +10,7 @@ import polars as pl
 from credframe._arguments import Columns, Frame
 from credframe._errors import CredframeError, DataError
 from credframe.credibility._multiplicative.exhibits import TARIFF_CHARTS, base_premium
+from credframe.credibility._multiplicative.joint.columns import SHAPE_COLUMNS
 from credframe.declarations.columns import (
     BASE,
     EXPOSURE,
@@ -37,6 +38,7 @@ _MOST_LISTED = 12
 class _Term(NamedTuple):
     factors: Sequence[str]
     classes: pl.DataFrame
+    coarser_bands: Mapping[str, Bands] = {}
 
 
 @Model(
@@ -54,6 +56,7 @@ class _Term(NamedTuple):
         replace(UPPER, meaning="If the fit has it. The interval's upper end."),
         *LARGE_LOSSES,
         PRIOR_POWER,
+        *SHAPE_COLUMNS,
     ],
     own_keys=["term"],
     ordered=True,
@@ -103,12 +106,17 @@ def relativities(
 def _tariff_terms(fit: Fitted) -> Iterator[_Term]:
     table = fit.numbers(weight="weight", z="z", base="base", **fit.present(*_RESCALED, "excess_load"))
     table = table.with_columns(note=fit.notes())
+    for column in SHAPE_COLUMNS:
+        if fit.has(column.name):
+            table = table.with_columns(fit.values(**{column.name: column.name})[column.name])
     if fit.is_flat:
         table = table.with_columns(spread=pl.lit("flat"))
     if not fit.has("unseen"):
         table = table.with_columns(unseen=1.0)
     for term in fit.terms():
-        yield _Term(term.factors, table.filter(term.rows).with_columns(term=pl.lit(term.label)))
+        yield _Term(
+            term.factors, table.filter(term.rows).with_columns(term=pl.lit(term.label)), fit.coarser_bands(term)
+        )
 
 
 def _tree_terms(fit: Fitted) -> Iterator[_Term]:
@@ -210,10 +218,21 @@ def _check_each_rebases_a_term(fit: Fitted, base_classes: Mapping[str, Any], ter
             )
 
 
+def _in_bands_of_term(fit: Fitted, term: _Term, base_classes: Mapping[str, Any]) -> dict[str, Any]:
+    """In an interaction with coarser bands, the base is the band that holds the factor's own base."""
+    own_classes = dict(base_classes)
+    for key, coarse in term.coarser_bands.items():
+        fine = fit.bands()[key]
+        holding = [coarse.labels[place] for place in coarse.place_of(fine)]
+        own_classes[key] = dict(zip(fine.labels, holding, strict=True)).get(base_classes[key], base_classes[key])
+    return own_classes
+
+
 def _rebased(fit: Fitted, term: _Term, base_classes: Mapping[str, Any]) -> pl.DataFrame:
     """The term's classes over their `divisor`, which is the relativity of the segment's base class."""
     if not _is_rebased(term, base_classes):
         return term.classes.with_columns(divisor=1.0)
+    base_classes = _in_bands_of_term(fit, term, base_classes)
     is_base = pl.all_horizontal(pl.col(key) == pl.lit(base_classes[key]) for key in term.factors)
     divisor = pl.col("relativity").filter(is_base).first().over(fit.segment or pl.lit(0))
     classes = term.classes.with_columns(divisor=divisor)

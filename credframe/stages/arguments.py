@@ -42,6 +42,8 @@ class Basis:
     cap: float | None = None
     excess: str | None = None
     spread: Spread = "proportional"
+    caps_mean_claim: bool = False
+    """Whether the cap is on a row's loss over its `claim_count`, and not on its ratio."""
 
     def __post_init__(self) -> None:
         choice("spread", self.spread, Spread)

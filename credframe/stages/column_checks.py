@@ -7,7 +7,13 @@ import polars as pl
 from credframe._errors import ColumnError, missing_column
 from credframe.engines import Source
 
-ARGUMENT_OF_ROLE = {"segment": "by", "level": "levels", "factor": "factors", "regressor": "regressors"}
+ARGUMENT_OF_ROLE = {
+    "claim_count": "claims",
+    "segment": "by",
+    "level": "levels",
+    "factor": "factors",
+    "regressor": "regressors",
+}
 """The roles whose argument goes by another name."""
 
 

@@ -29,7 +29,8 @@ def cut_large_losses(observations: Table, basis: Basis) -> Table:
     prior = lit(1.0) if basis.prior is None else col("prior")
     if basis.cap is None:
         return observations.derive("capped_rows", expected=weight * prior)
-    highest_ratio = number("cap", basis.cap, above=0) * prior
+    cap = number("cap", basis.cap, above=0)
+    highest_ratio = cap * col("claim_count") / weight if basis.caps_mean_claim else cap * prior
     return observations.derive(
         "capped_rows",
         expected=weight * prior,

@@ -37,7 +37,13 @@ class Requirements:
     """Numbers that every observation needs, and that pooling adds up."""
     optional: Mapping[str, str] = field(default_factory=dict)
     """Numbers that may be blank. They are in `rows`, and not in `observations`."""
+    zero_if_blank: Sequence[str] = ()
+    """Those of the `totals` that `blanks="zero"` fills, as it does the value."""
+    blank_keys: Sequence[str] = ()
+    """Our names of the keys that may be blank."""
     rules: Sequence[Rule] = ()
+    rules_on_value: Callable[[str, Expr], Iterable[Rule]] | None = None
+    """Takes our name of the value, and whether a row is an observation."""
     support: Callable[[str], Iterable[tuple[Expr, str]]] | None = None
     """Takes our name of the value. Gives each condition under which the model cannot take it, with its wording."""
     time: Literal["whole", "any"] | None = None
@@ -79,8 +85,10 @@ class Experience(Intake):
 
         rules = _row_rules(requirements, basis, value, is_observed(weight))
         rules += _period_rules(source, keys.get("period"), requirements.time)
-        schema = experience_schema(list(keys), value, weight, [*averaged, *added], rules, list(optional))
-        measures = {value: weight}
+        schema = experience_schema(
+            list(keys), value, weight, [*averaged, *added], rules, list(optional), requirements.blank_keys
+        )
+        measures: dict[str, str | None] = dict.fromkeys([value, *requirements.zero_if_blank], weight)
         if basis.excess is not None:
             measures["excess"] = weight
         super().__init__(
@@ -192,6 +200,8 @@ def _value_column(source: Source, columns: ExperienceColumns) -> tuple[str, str]
 
 def _row_rules(requirements: Requirements, basis: Basis, value: str, observed: Expr) -> list[Rule]:
     rules = list(requirements.rules)
+    if requirements.rules_on_value is not None:
+        rules += requirements.rules_on_value(value, observed)
     if basis.complement is not None:
         rules.append(_FINITE_COMPLEMENT)
     if requirements.support is not None:

@@ -66,6 +66,7 @@ class Intake:
         self.segment = list(segment)
         self.unit = list(unit)
         self.keys = [*segment, *unit]
+        self._needed_keys = [key for key in self.keys if not schema.columns[key].nullable]
         self.period = ["period"] if "period" in names else []
         self.place = [*self.keys, *self.period]
         """The columns that tell the user where a bad row is."""
@@ -123,8 +124,10 @@ class Intake:
         return first_of(*((rule.broken, lit(code, "int8")) for code, rule in enumerate(self.rules, 1)))
 
     def keyless(self) -> Expr:
-        """Whether a row lacks one of its keys."""
-        return any_of(self._is_missing(key) for key in self.keys)
+        """Whether a row lacks one of the keys that it needs."""
+        if not self._needed_keys:
+            return lit(False)
+        return any_of(self._is_missing(key) for key in self._needed_keys)
 
     def _is_missing(self, key: str) -> Expr:
         if self._is_float(key):
@@ -137,6 +140,8 @@ class Intake:
 
     def reduce_by(self, keys: Sequence[str]) -> None:
         """Let `reduce` add the rows up by other keys, such as bands. A bad row is still shown by its own values."""
+        replacing = dict(zip(self.keys, keys, strict=True))
+        self._needed_keys = [replacing[key] for key in self._needed_keys]
         self.keys = list(keys)
 
     def reduce(

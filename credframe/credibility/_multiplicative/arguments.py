@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from credframe._arguments import WithinVariance, choice, number
 from credframe._errors import CredframeError
 from credframe.keys.bands import Bands
-from credframe.keys.terms import TermName, Terms, chosen_terms, given_variances, parse_terms
+from credframe.keys.terms import TermName, chosen_terms, given_variances, parse_terms
 from credframe.stages.column_checks import check_columns
 from credframe.stages.experience import Experience
+
+TariffTerms = Literal["full", "additive", "auto"] | Sequence[str | Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,16 @@ class TariffTerm:
 
 def tariff_terms(
     factors: Mapping[str, str],
-    terms: Terms | None,
+    terms: TariffTerms | None,
     fixed: Sequence[str | Sequence[str]] | None,
     variances: Mapping[TermName, float] | None,
 ) -> list[TariffTerm]:
     """The terms in the user's order. `factors` is {our name: the user's}."""
-    parsed = parse_terms("additive" if terms is None else terms, factors)
+    if isinstance(terms, str):
+        choice("terms", terms, ("full", "additive", "auto"))
+    if terms is None or (isinstance(terms, str) and terms == "auto"):
+        terms = "additive"  # the search for interactions starts from one term a factor
+    parsed = parse_terms(terms, factors)
     for ours, theirs in factors.items():
         if not any(ours in term.factors for term in parsed):
             raise CredframeError(f"Factor {theirs!r} is in no term. Add it to terms=, or leave it out of factors=.")

@@ -10,7 +10,7 @@ import polars as pl
 from credframe._errors import DataError
 from credframe._figures import readable
 from credframe.credibility._multiplicative.segments import Floats, Segments
-from credframe.engines import Table, col, when
+from credframe.engines import Expr, Table, col, when
 from credframe.keys.bands import Bands
 from credframe.keys.look_alikes import unicode_doubles
 from credframe.keys.spellings import Spellings
@@ -71,7 +71,7 @@ def class_column(factor: str, bands: Mapping[str, Bands]) -> str:
     return factor
 
 
-def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFrame:
+def cell_table(experience: Experience, bands: Mapping[str, Bands], further_sums: Mapping[str, Expr]) -> pl.DataFrame:
     """One row a cell, sorted by `segment_id`, with its `exposure`, `amount` and `expected` in the user's own units."""
     rows = experience.observations
     if bands:
@@ -81,7 +81,7 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
         rows = rows.derive("banded_rows", **positions)
         experience.reduce_by([class_column(key, bands) for key in experience.keys])
 
-    cells = _cells_in_one_unicode_form(experience, rows)
+    cells = _cells_in_one_unicode_form(experience, rows, further_sums)
     if cells.is_empty():
         raise DataError(EMPTY)
     _refuse_negative_cells(experience, cells, bands)
@@ -94,27 +94,29 @@ def cell_table(experience: Experience, bands: Mapping[str, Bands]) -> pl.DataFra
     return cells.sort(segment).with_columns(segment_id=pl.struct(segment).rle_id())
 
 
-def _cells_in_one_unicode_form(experience: Experience, rows: Table) -> pl.DataFrame:
+def _cells_in_one_unicode_form(experience: Experience, rows: Table, further_sums: Mapping[str, Expr]) -> pl.DataFrame:
     """The rows are added up a second time only if the first shows a name in two Unicode forms."""
-    cells = _without_rounding_error(_cell_sums(experience, rows)).collect()
+    cells = _without_rounding_error(_cell_sums(experience, rows, further_sums)).collect()
     doubles = {key: unicode_doubles(cells[key]) for key in experience.keys}
     if all(names.is_empty() for names in doubles.values()):
         return cells
     for key, names in doubles.items():
         if not names.is_empty():
             rows = Spellings(key, names).with_class(rows, key)
-    return _without_rounding_error(_cell_sums(experience, rows)).collect()
+    return _without_rounding_error(_cell_sums(experience, rows, further_sums)).collect()
 
 
-def _cell_sums(experience: Experience, rows: Table) -> Table:
+def _cell_sums(experience: Experience, rows: Table, further_sums: Mapping[str, Expr]) -> Table:
     if experience.basis.prior is None:
-        return experience.risks(rows).derive("cells", exposure=WEIGHT, amount=col("individual_total"), expected=WEIGHT)
+        return experience.risks(rows, **further_sums).derive(
+            "cells", exposure=WEIGHT, amount=col("individual_total"), expected=WEIGHT
+        )
     # The observations are in terms of the prior, which is undone here.
     prior = col("prior")
     exposure = WEIGHT / prior ** (2 - float(experience.basis.power))
     amount = exposure * RATIO * prior
     expected = exposure * prior
-    return experience.risks(rows, exposure=exposure.sum(), amount=amount.sum(), expected=expected.sum())
+    return experience.risks(rows, exposure=exposure.sum(), amount=amount.sum(), expected=expected.sum(), **further_sums)
 
 
 def _without_rounding_error(cells: Table) -> Table:
@@ -129,7 +131,7 @@ def cell_name(experience: Experience, cell: Mapping[str, Any], bands: Mapping[st
     classes = []
     for key in (*experience.segment, *experience.unit):
         value = cell[class_column(key, bands)]
-        if key in bands:
+        if key in bands and value is not None:
             value = bands[key].labels[value]
         classes.append(f"{experience.names[key]} = {value}")
     return ", ".join(classes)

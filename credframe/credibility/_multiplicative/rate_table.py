@@ -1,6 +1,7 @@
 """From the solved terms to the rate table, which has one row for each term and class."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from credframe.credibility._multiplicative.cells import class_column
 from credframe.credibility._multiplicative.classes import Classes
 from credframe.credibility._multiplicative.confounding import Doubt
-from credframe.credibility._multiplicative.segments import Flags, Floats, quotient
+from credframe.credibility._multiplicative.segments import Flags, Floats, Segments, quotient
 from credframe.credibility._multiplicative.solve import Tariff
 from credframe.engines import PolarsTable
 from credframe.keys.bands import Bands
@@ -25,10 +26,43 @@ CLASSES_ALIKE = Note(
 )
 
 
+@dataclass(frozen=True)
+class Solved:
+    """What either estimator gives."""
+
+    cells: pl.DataFrame
+    rates: pl.DataFrame
+    """One row for each term and class, in order, with its `segment_id`. A factor that is not in the term is null."""
+    bases: Floats
+    """One a segment. At these the premiums balance."""
+    class_columns: Mapping[str, str]
+    """The column of `rates` that holds each factor's classes."""
+    bands: Mapping[str, Bands]
+
+
+def rate_table(solved: Solved, experience: Experience) -> pl.DataFrame:
+    """The rates, numbered by `row_order`, with their segments' keys, `base` and any `excess_load`."""
+    rates = solved.rates.with_row_index("row_order")
+    return rates.join(_segment_rates(solved, experience), on="segment_id").sort("row_order")
+
+
+def _segment_rates(solved: Solved, experience: Experience) -> pl.DataFrame:
+    cells = solved.cells
+    first_cells = Segments(cells["segment_id"].to_numpy()).starts
+    segments = cells.select(*experience.segment, "segment_id")[first_cells].with_columns(base=solved.bases)
+    if not experience.basis.is_capped:
+        return segments
+    # The base balances, so the premiums that are charged are the losses that were fitted.
+    excesses = cells.group_by("segment_id").agg(pl.sum("excess", "expected"), charged=pl.sum("amount"))
+    sums = PolarsTable(segments.join(excesses, on="segment_id"))
+    loads = excess_load(experience, sums, structure=None)
+    return PolarsTable(segments).join(loads, experience.segment).collect()
+
+
 def class_rates(
     tariff: Tariff, exposure: Floats, bands: Mapping[str, Bands], normal_quantile: float | None, doubts: Sequence[Doubt]
 ) -> pl.DataFrame:
-    """The rows of all terms, numbered by `row_order`. A factor that is not in a row's term is null.
+    """The rows of all terms, from Ohlsson's sweeps. A factor that is not in a row's term is null.
 
     `exposure` is each cell's weight in the user's units. `normal_quantile` asks for an interval.
     """
@@ -40,21 +74,7 @@ def class_rates(
     for factor, factor_bands in bands.items():
         label_at = dict(enumerate(factor_bands.labels))
         rates = rates.with_columns(pl.col(class_column(factor, bands)).replace_strict(label_at, default=None))
-    return rates.sort("segment_id", maintain_order=True).with_row_index("row_order")
-
-
-def segment_rates(
-    tariff: Tariff, experience: Experience, segment_table: pl.DataFrame, cell_table: pl.DataFrame
-) -> pl.DataFrame:
-    """One row a segment, with its `base`, and its `excess_load` if large losses were cut."""
-    # The base balances, so the premiums that are charged are the losses that were fitted.
-    segments = segment_table.with_columns(base=tariff.base(), charged=tariff.losses)
-    if not experience.basis.is_capped:
-        return segments
-    excesses = cell_table.group_by("segment_id").agg(pl.sum("excess", "expected"))
-    sums = PolarsTable(segments.join(excesses, on="segment_id"))
-    loads = excess_load(experience, sums, structure=None)
-    return PolarsTable(segments).join(loads, experience.segment).collect()
+    return rates.sort("segment_id", maintain_order=True)
 
 
 def _term_rates(tariff: Tariff, classes: Classes, exposure: Floats, normal_quantile: float | None) -> pl.DataFrame:

@@ -8,7 +8,7 @@ import polars as pl
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, CredframeError
 from credframe.engines import open_source
-from credframe.keys.bands import Bands
+from credframe.keys.bands import MISSING_CLASS, Bands
 from credframe.keys.matching import like_key
 from credframe.keys.spellings import spelt_like
 from credframe.pricing._fit import Fitted
@@ -63,9 +63,9 @@ def _classes_by_term(fit: Fitted, ours: Mapping[str, str], types: Mapping[str, p
         keys[key] = like_key(fit.table[key], types[name], name, "the old fit", "the new").alias(ours[name])
     if not fit.is_tariff:
         return [pl.DataFrame(list(keys.values()))]
-    return [
-        pl.DataFrame([keys[key] for key in (*fit.segment, *term.factors)]).filter(term.rows) for term in fit.terms()
-    ]
+    # An interaction with coarser bands has no classes that its factors' own terms lack.
+    terms = [term for term in fit.terms() if not fit.coarser_bands(term)]
+    return [pl.DataFrame([keys[key] for key in (*fit.segment, *term.factors)]).filter(term.rows) for term in terms]
 
 
 def _spelt_as_in(new_terms: Sequence[pl.DataFrame], old_classes: pl.DataFrame) -> pl.DataFrame:
@@ -98,4 +98,5 @@ def _place_of_band(labels: pl.Series, factor: str) -> pl.Expr:
     bands = Bands.labelled(labels.unique())
     if bands is None:
         raise CredframeError(f"The tariffs have different bands of {factor!r}. Pass the policies as at=.")
-    return pl.col(labels.name).replace_strict(bands.labels, range(len(bands.labels)))
+    in_order = [*bands.labels, MISSING_CLASS]
+    return pl.col(labels.name).replace_strict(in_order, range(len(in_order)))
