@@ -13,6 +13,8 @@ from credframe.declarations import catalogue
 from credframe.declarations.model import Model, UsualModels
 from credframe.jobs.needs import models_taken_by, passes_arguments_on
 
+_SINGLE_VALUED = ("estimator", "claims", "missing")
+
 
 def takes_several(model: Model) -> bool:
     return "models" in signature(model.function).parameters
@@ -28,7 +30,7 @@ def flags_to_choose(model: Model) -> list[Parameter]:
     own = flags_of(model.function, leave_out=["models"])
     if not passes_arguments_on(model.function):
         passed_on = [
-            flag(name, "VALUE", f"For the model that takes {name}.", repeated=True)
+            flag(name, "VALUE", f"For the model that takes {name}.", repeated=name not in _SINGLE_VALUED)
             for name in _usual(model).own_arguments
         ]
         return [*own, _model_flag(model, "model"), *passed_on]

@@ -22,6 +22,9 @@ _HINTS = {
     "bands": "Written FACTOR=21,26,31, with a flag for each factor.",
     "exclude": "Written ORIGIN:DEVELOPMENT, with a flag for each, and any triangle's own keys before them.",
     "base": "Written FACTOR=CLASS, with a flag for each factor.",
+    "order": "Written FACTOR=basic,plus,full, with a flag for each factor.",
+    "neighbours": "Written FACTOR=FILE, with a flag for each factor.",
+    "monotone": "Written FACTOR=rising, with a flag for each factor.",
     "structure": "A file.",
     "previous": "A file.",
 }

@@ -14,7 +14,17 @@ from credframe.cli.values import arguments_of
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model
 from credframe.extracts._options import Options
-from credframe.jobs.job import STORED_RESULTS, TABLE_KEYWORDS, Entry, Input, Job, Output, Step, is_postgres
+from credframe.jobs.job import (
+    STORED_RESULTS,
+    TABLE_KEYWORDS,
+    Entry,
+    Input,
+    Job,
+    Output,
+    Step,
+    is_postgres,
+    tables_by_name,
+)
 
 RESERVES = "reserves"
 """What `--show` takes for the method's own result."""
@@ -82,7 +92,8 @@ def _call(model: Model, given: Given) -> tuple[Model, dict[str, Any]]:
 
 
 def _files_among(arguments: Mapping[str, Any]) -> dict[str, str]:
-    return {name: arguments[name] for name in TABLE_KEYWORDS if isinstance(arguments.get(name), str)}
+    files = {name: arguments[name] for name in TABLE_KEYWORDS if isinstance(arguments.get(name), str)}
+    return files | tables_by_name(arguments)
 
 
 def _step(model: Model, arguments: Mapping[str, Any], inputs: list[Input]) -> Step:

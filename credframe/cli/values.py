@@ -60,13 +60,15 @@ def _several(argument: Parameter, texts: list[str], factors: Collection[str]) ->
         return {key: _numbers(name, text) for key, text in _pairs(name, texts).items()}
     if name == "variances":
         return {_term(term, factors): _number(name, text) for term, text in _pairs(name, texts).items()}
-    if name == "terms" and texts in (["full"], ["additive"]):
+    if name == "order":
+        return {factor: text.split(",") for factor, text in _pairs(name, texts).items()}
+    if name == "terms" and texts in (["full"], ["additive"], ["auto"]):
         return texts[0]
     if name in ("terms", "fixed"):
         return [_term(text, factors) for text in texts]
     if name == "exclude":
         return [re.split("[:,=]", text) for text in texts]
-    if name == "base":
+    if name in ("base", "neighbours", "monotone"):
         return _pairs(name, texts)
     if name == "at":
         return _points_or_file(texts, factors)

@@ -57,7 +57,9 @@ class _Auditor:
         main = max(made_from, key=lambda name: len(self._measure_for(name).columns))
         went_in = self._totals(main, self._measure_for(main)).flow
         remark = f"What went in is given for {main} alone." if len(made_from) > 1 else ""
-        left_out = _shortfall(went_in, came_out, counts_rows=True)
+        uses = self._job.uses(query.name)
+        is_only_a_map = bool(uses) and all(use.takes_whole_table for use in uses)
+        left_out = "" if is_only_a_map else _shortfall(went_in, came_out, counts_rows=True)
         return StepAudit(query.name, made_from, {"query": query.sql}, went_in, came_out, remark, left_out)
 
     def step(self, step: Step) -> StepAudit:

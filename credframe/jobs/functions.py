@@ -10,7 +10,7 @@ from credframe._arguments import keywords, tables_of
 from credframe.declarations import catalogue
 from credframe.declarations.docstrings import documented
 from credframe.declarations.model import model_of
-from credframe.jobs.job import TABLE_KEYWORDS
+from credframe.jobs.job import TABLE_KEYWORDS, TABLES_BY_NAME
 from credframe.jobs.json_schema import ANYTHING, TEXT, Schema, schema_of
 from credframe.jobs.needs import models_taken_by, passes_arguments_on
 
@@ -71,6 +71,8 @@ def _argument_schema(function: Function, parameter: Parameter) -> Schema:
         return {"anyOf": [TEXT, {"type": "array"}]}
     if name == "models":
         return ANYTHING
+    if name in TABLES_BY_NAME:
+        return {"type": "object", "additionalProperties": TEXT}
     if name in (*tables_of(function), "structure", "previous", "fit", "model"):
         return TEXT
     return schema_of(parameter.annotation)

@@ -16,6 +16,7 @@ from credframe.extracts._quick import quick_layout, quick_scan
 from credframe.extracts._read import Extract
 from credframe.jobs.job import Input, Step, is_postgres
 from credframe.jobs.keys import with_whole_numbers
+from credframe.jobs.needs import needs_of
 from credframe.jobs.plans import AllColumns, NamedColumns
 from credframe.jobs.stored import keys_read_as_numbers, record_stored_with, with_stored_record
 from credframe.jobs.tables import JobTable, plain_record
@@ -71,6 +72,8 @@ def _shows_every_key(step: Step) -> bool:
     """Whether any key that is not clean is sure to turn up in the step's result."""
     if step.model is None or step.model.family != "credibility":
         return False
+    if "unknown" in needs_of(step).all_roles.values():
+        return False  # only a careful reading tells whether that column holds numbers
     gives_other_rows = "at" in step.needs or "at" in step.arguments
     return not gives_other_rows and step.arguments.get("invalid") != "drop"
 

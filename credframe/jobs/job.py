@@ -17,10 +17,25 @@ from credframe.extracts._options import Options
 
 TABLE_KEYWORDS = ("structure", "previous", "at", "fit")
 """The keyword arguments that take a table. A function's leading arguments do so too."""
+TABLES_BY_NAME = ("neighbours",)
+"""The keyword arguments that take a table for each of some names. A step needs each as `argument.name`."""
 STORED_RESULTS = ("fit", "old", "new", "result", "structure", "previous")
 """The arguments that take an earlier result."""
 
 OutputKind = Literal["file", "report", "chart", "table"]
+
+
+def tables_by_name(arguments: Mapping[str, Any]) -> dict[str, str]:
+    """{`argument.name`: the text that stands for its table}"""
+    tables = {}
+    for argument in TABLES_BY_NAME:
+        for name, table in (arguments.get(argument) or {}).items():
+            tables[f"{argument}.{name}"] = table
+    return tables
+
+
+def is_table_by_name(need: str) -> bool:
+    return need.partition(".")[0] in TABLES_BY_NAME
 
 
 def is_postgres(location: str | None) -> bool:
@@ -112,6 +127,11 @@ class Use(NamedTuple):
     @property
     def takes_result(self) -> bool:
         return isinstance(self.reader, Step) and self.argument in STORED_RESULTS
+
+    @property
+    def takes_whole_table(self) -> bool:
+        """Whether a step finds its way in the table by itself, with no argument to name the columns."""
+        return isinstance(self.reader, Step) and is_table_by_name(self.argument)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from credframe._arguments import keywords, tables_of
 from credframe._errors import CredframeError
 from credframe.jobs.checks import check_settings, unknown
 from credframe.jobs.functions import Function, argument_schemas, functions, names_table, parameters_of, required_of
-from credframe.jobs.job import Step
+from credframe.jobs.job import Step, tables_by_name
 from credframe.jobs.needs import models_taken_by, passes_arguments_on
 from credframe.results.identity import stated_model
 
@@ -22,7 +22,17 @@ def step_from(name: str, title: str, settings: Mapping[str, Any]) -> Step:
         raise CredframeError(f"{settings['use']} needs {' and '.join(absent)}.")
     needs = {key: value for key, value in written.items() if names_table(function, key, value)}
     others = {key: value for key, value in arguments.items() if key not in needs}
+    needs |= tables_by_name(written)
+    for model in _models_among(others):
+        for need, table in tables_by_name(getattr(model, "keywords", {})).items():
+            if needs.setdefault(need, table) != table:
+                raise CredframeError(f"The models have different tables as {need}. Test each in a step of its own.")
     return Step(name=name, title=title, needs=needs, function=function, arguments=others)
+
+
+def _models_among(arguments: Mapping[str, Any]) -> list[Function]:
+    models = arguments.get("models", [])
+    return list(models.values() if isinstance(models, dict) else models)
 
 
 def _function_named(name: Any, family: str = "") -> Function:

@@ -159,7 +159,7 @@ def _needs_of_call(call: Call) -> Needs:
 
 def _columns_named(argument: str, value: Any) -> list[str]:
     """An argument such as `target` may hold a number in place of a column's name."""
-    if argument == "bands" and isinstance(value, dict):
+    if argument in ("bands", "monotone") and isinstance(value, dict):
         return list(value)
     if isinstance(value, str | list):
         return names(argument, value)

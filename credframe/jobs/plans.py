@@ -86,6 +86,8 @@ def named_keys(job: Job) -> set[str]:
 def plan_for(job: Job, data: Input, keys: Collection[str], looked_up: Mapping[str, Role]) -> NamedColumns | AllColumns:
     """`keys` are those of the whole job. `looked_up` are the columns to match with a stored fit, and their roles."""
     uses = job.uses(data.name)
+    if any(use.takes_whole_table for use in uses):
+        return _plan_for_neighbours(data, keys, looked_up)
     steps = [use.reader for use in uses if isinstance(use.reader, Step)]
     needs = Needs()
     for step in steps:
@@ -116,6 +118,13 @@ def plan_for(job: Job, data: Input, keys: Collection[str], looked_up: Mapping[st
         keeps_unheaded=any(step.model is not None and step.model.keeps_rows for step in job.steps_after(data.name)),
         heading_may_be_blank=not meets_sql,
     )
+
+
+def _plan_for_neighbours(data: Input, keys: Collection[str], looked_up: Mapping[str, Role]) -> AllColumns:
+    roles: dict[str, Role] = dict.fromkeys(keys, "key")
+    roles |= looked_up
+    roles |= data.roles
+    return AllColumns(roles, list(roles), has_totals=False)
 
 
 def _queries_after(job: Job, name: str) -> list[Query]:

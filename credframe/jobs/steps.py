@@ -1,8 +1,9 @@
 """Calling a step's function on its tables, and tidying what it gives."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -13,7 +14,7 @@ from credframe.declarations import catalogue
 from credframe.declarations.model import Model
 from credframe.declarations.record import Record, record_of, with_record
 from credframe.engines import to_polars
-from credframe.jobs.job import Step
+from credframe.jobs.job import TABLES_BY_NAME, Step, is_table_by_name
 from credframe.jobs.keys import text_keys, typed_alike, with_whole_keys
 from credframe.jobs.needs import arguments_given, calls_of, needs_of
 from credframe.jobs.tables import JobTable, plain_record, sources_of
@@ -29,7 +30,8 @@ def run_step(step: Step, tables: Mapping[str, JobTable], keys: Collection[str]) 
         if step.first_argument not in given:
             # With no lazy table to follow, the call is eager, and would warn of what its result's notes say.
             warnings.simplefilter("ignore", CredibilityWarning)
-        result = step.function(**given, **_arguments(step, tables))
+        whole_arguments = {name: table for name, table in given.items() if not is_table_by_name(name)}
+        result = step.function(**whole_arguments, **_with_tables_by_name(_arguments(step, tables), given))
 
     record = record_of(result) or plain_record(result, [])
     sources = list(dict.fromkeys([*record.sources, *sources_of(tables.values())]))
@@ -61,6 +63,26 @@ def _arguments(step: Step, tables: Mapping[str, JobTable]) -> dict[str, Any]:
     if stated and "model" in keywords(step.function):
         arguments.setdefault("model", stated[0])
     return arguments
+
+
+def _with_tables_by_name(arguments: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
+    """With the tables in place of their names, also in the arguments of the models that a back-test fits."""
+    filled = dict(arguments)
+    for argument in TABLES_BY_NAME:
+        if arguments.get(argument):
+            filled[argument] = {name: tables[f"{argument}.{name}"] for name in arguments[argument]}
+    models = arguments.get("models")
+    if isinstance(models, dict):
+        filled["models"] = {label: _model_with_tables(model, tables) for label, model in models.items()}
+    elif models is not None:
+        filled["models"] = [_model_with_tables(model, tables) for model in models]
+    return filled
+
+
+def _model_with_tables(model: Callable[..., Any], tables: Mapping[str, Any]) -> Callable[..., Any]:
+    if not isinstance(model, partial):
+        return model
+    return partial(model.func, **_with_tables_by_name(model.keywords, tables))
 
 
 def _keys_we_made_text(

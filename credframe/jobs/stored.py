@@ -64,4 +64,4 @@ def _names_bands(key: pl.Series) -> bool:
         return False
     labels = key.drop_nulls()
     # One label settles it for nearly every key, and there may be a million.
-    return Bands.labelled(labels.head(1)) is not None and Bands.labelled(labels.unique()) is not None
+    return Bands.labelled(labels.head(1)) is not None and Bands.finest(labels.unique()) is not None
