@@ -165,7 +165,8 @@ def _lossless_rows(term: Term, observed: Observed) -> Flags:
         return np.zeros(term.rows.height, bool)
     weight = totals(term.row_of_cell, observed.weight, term.rows.height)
     losses = totals(term.row_of_cell, observed.weight * observed.mean, term.rows.height)
-    return (weight > 0) & (losses == 0)
+    is_lossless: Flags = (weight > 0) & (losses == 0)
+    return is_lossless
 
 
 def _groups_in_order(rising_logs: Floats, ends_in_blanks: bool) -> Positions:

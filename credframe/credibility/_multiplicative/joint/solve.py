@@ -152,7 +152,7 @@ def _share_to_take(evaluation: Evaluation, step: Floats, expected_curvature: flo
     further *= evaluation.observed.power - 1
     if further <= 0 or expected_curvature <= 0:
         return 1.0
-    return expected_curvature / (expected_curvature + further)
+    return float(expected_curvature / (expected_curvature + further))
 
 
 def _moves(now: Estimates, following: Estimates) -> dict[SolveTerm, float]:

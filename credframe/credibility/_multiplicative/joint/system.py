@@ -293,7 +293,8 @@ def _inverted(matrix: Floats) -> Floats:
     if len(matrix) < _FEWEST_FOR_CHOLESKY:
         scale = np.sqrt(np.abs(np.diag(matrix)))
         scales = np.outer(scale, scale)
-        return np.linalg.inv(matrix / scales) / scales
+        unscaled: Floats = np.linalg.inv(matrix / scales) / scales
+        return unscaled
     factor, _ = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     half, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
     inverse: Floats = np.tril(half)
