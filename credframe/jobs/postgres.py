@@ -11,8 +11,14 @@ from credframe.engines.sql.dialects import parse_table
 from credframe.engines.sql.dialects import postgres_catalogue as catalogue
 from credframe.engines.sql.saving import TableToSave, check_not_source, save_frames
 
-_MISPLACED_AT = re.compile(r"[a-z]+://([^@/]*@[^/?]*@|[^@/]*[?&](user|password)=[^@/]*@|[^:/?]*:[^@?]*[@/][^?]*@)")
-"""Matches an address with a second @ before its host, one in a parameter but no /, or @ or / in its password."""
+_MISPLACED_AT = re.compile(
+    r"""[a-z]+://(
+        [^@/]*@[^/?]*@                        # a second @ before the host
+        | [^@/]*[?&](user|password)=[^@/]*@   # an @ in a parameter, with no / before it
+        | [^:/?]*:[^@?]*[@/][^?]*@            # an @ or a / in the password
+    )""",
+    re.VERBOSE,
+)
 _PORTS = re.compile(r"[0-9,]*")
 _NOT_AN_ADDRESS = (
     "The address is not a PostgreSQL address, such as postgresql://user@host/database. It is not shown, as it may hold "

@@ -102,7 +102,9 @@ class Bands:
         if not short_starts:
             return reached
         just_above = [math.nextafter(start, math.inf) for start in short_starts]
-        return reached + _edges_reached(value, short_starts) - _edges_reached(value, just_above)
+        # Only a value that equals a short start reaches it, and not the next float above it.
+        on_a_short_start = _edges_reached(value, short_starts) - _edges_reached(value, just_above)
+        return reached + on_a_short_start
 
 
 def has_number(column: str, dtype: pl.DataType | None) -> Expr:
@@ -113,7 +115,8 @@ def has_number(column: str, dtype: pl.DataType | None) -> Expr:
 
 def _is_round(value: float) -> bool:
     """Whether a wider column could well hold this very number, as it could 20,000,000 or 250,000.5."""
-    return value * 4 % 1 == 0
+    quarters = value * 4
+    return quarters.is_integer()
 
 
 def _edges_reached(value: Expr, edges: Sequence[float]) -> Expr:

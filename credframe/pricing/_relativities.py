@@ -268,6 +268,7 @@ def _against_base(columns: Sequence[str], is_base: pl.Expr, segment: Sequence[st
     if "standard_error" in columns:
         below = above  # it is symmetric, but for where it stops at 0
         figures["standard_error"] = combined(pl.col("standard_error"), pl.col("standard_error"))
+    # A quotient is low where its class is low or the base is high, so each end takes the base's other end.
     lower = relativity - combined(below, above)
     may_be_negative = (pl.col("lower") < 0).any().over(whole_segment)
     figures["lower"] = pl.when(may_be_negative).then(lower).otherwise(lower.clip(lower_bound=0))

@@ -39,7 +39,9 @@ def _fall_apart(first: Classes, second: Classes, cells: Cells, is_link: Flags) -
         for classes in (first, second):
             is_class_reached = classes.sum(is_reached) > 0
             is_reached = is_link & is_class_reached[classes.of_cell]
-        if is_reached.sum() in (reached_before, is_link.sum()):
+        has_stopped = is_reached.sum() == reached_before
+        has_reached_all = is_reached.sum() == is_link.sum()
+        if has_stopped or has_reached_all:
             return cells.segments.sum(is_link & ~is_reached) > 0
 
 

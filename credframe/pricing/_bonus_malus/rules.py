@@ -75,7 +75,8 @@ def lasting_part(system: System) -> System:
     reaches = np.eye(len(system.levels), dtype=bool)
     for _ in system.levels:
         reaches |= reaches[system.moves].any(axis=1)
-    can_always_return = (reaches.T | ~reaches).all(axis=1)
+    has_no_way_back = reaches & ~reaches.T
+    can_always_return = ~has_no_way_back.any(axis=1)
     lasting = np.flatnonzero(can_always_return)
 
     # With two groups that no policy leaves, the long run would depend on where the policies start.

@@ -22,6 +22,9 @@ _INDICATED = col("indicated")
 _CURRENT = when(~missing("current") & (col("current") > 0)).then("current")
 """Null for a row that has no rate today."""
 
+_LIKE_A_FACTOR = 0.8
+"""A change above this was probably meant as a factor, such as 1.05 for 0.05."""
+
 
 @Model(
     title="Rate revision",
@@ -136,7 +139,7 @@ def _change(change: float | str) -> Expr:
     if isinstance(change, str):
         return col("change")
     overall = number("change", change, above=-1)
-    if overall > 0.8:
+    if overall > _LIKE_A_FACTOR:
         LIMIT_LIKE_A_FACTOR.warn(limit="change", change=overall)
     return lit(overall)
 
