@@ -52,7 +52,7 @@ def curves(result: Any) -> Any:
 
 def relativity_maps(result: Any) -> Any:
     """Each class of a factor with coordinates, at its place and in the colour of its relativity."""
-    explanation = "Each dot is a class. Blue is cheaper than average, and red dearer."
+    explanation = "Each dot is a class. Blue is below 1, and red above."
     return _panels(result, Shape.MAP, _map, "Map", explanation, "coordinates in neighbours=")
 
 
@@ -77,14 +77,24 @@ def _panels(result: Any, shape: Shape, draw: Panel, title: str, explanation: str
     if not terms:
         raise refusal
     for term in terms[:_MOST_PANELS]:
-        # An interaction may be in some segments only.
-        rows, segment = first_segment(table.filter(label == term.label), keys[: keys.index("term")])
+        segment_keys = keys[: keys.index("term")]
+        rows, segment = first_segment(
+            _flat_segments_last(table.filter(label == term.label), segment_keys), segment_keys
+        )
         classes = {f"class_{number}": key_column(keys.index(name)) for number, name in enumerate(term.factors)}
         panel = draw(term, rows.with_columns(**classes))
         panels.append(panel)
         segments.add((term.label, segment))
     subtitles = [explanation, *_segment_lines(segments), sampled(len(panels), len(terms), "first terms")]
     return alt.vconcat(*panels, title=heading(title, *subtitles)).resolve_scale(color="independent")
+
+
+def _flat_segments_last(rows: pl.DataFrame, segment_keys: list[str]) -> pl.DataFrame:
+    """An interaction that only some segments took is 1 in the others, which shows nothing."""
+    if not segment_keys:
+        return rows
+    segment = [key_column(position) for position in range(len(segment_keys))]
+    return rows.sort((pl.col("relativity") == 1).all().over(segment), maintain_order=True)
 
 
 def _segment_lines(segments: set[tuple[str, str]]) -> list[str]:

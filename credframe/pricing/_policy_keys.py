@@ -7,7 +7,7 @@ import polars as pl
 
 from credframe._errors import ColumnError
 from credframe.calendars.periods import is_text
-from credframe.engines import Expr, Lookup, Source, Table, coalesce, col, lit, when
+from credframe.engines import Expr, Lookup, Source, Table, coalesce, col, when
 from credframe.keys.bands import MISSING_CLASS, Bands, has_number
 from credframe.keys.matching import join_key, like_key, words_among_numbers
 from credframe.keys.spellings import NOT_ASCII, Spellings
@@ -170,8 +170,15 @@ class BandedKey(PolicyKey):
         if is_text(self.dtype):
             position = coalesce(self._position_by_label, position)
         if self._blanks_are_a_class:
-            return position.fill_null(_PLACE_OF_BLANKS)
+            return position.fill_null(when(self._is_blank()).then(_PLACE_OF_BLANKS))
         return position
+
+    def _is_blank(self) -> Expr:
+        """As against a word, which is no class even where blanks are."""
+        if not is_text(self.dtype):
+            return ~has_number(self.key, self.dtype)
+        text = col(self.key).cast(str).trim().fill_null("")
+        return (text == "") | (text == MISSING_CLASS)
 
     def in_fit(self, classes: pl.Series) -> pl.Series:
         places = {label: place for place, label in enumerate(self._bands.labels)} | {MISSING_CLASS: _PLACE_OF_BLANKS}
@@ -179,9 +186,9 @@ class BandedKey(PolicyKey):
 
     def is_missing(self) -> Expr:
         """Whether a row has a blank or a word, and so no class."""
-        if self._blanks_are_a_class:
-            return lit(False)
         lacks_number = ~has_number(self.key, self.dtype)
+        if self._blanks_are_a_class:
+            lacks_number = lacks_number & ~self._is_blank()
         if is_text(self.dtype):
             return lacks_number & col(self._by_label).is_null()
         return lacks_number

@@ -54,6 +54,13 @@ def test_coarser_bands_and_blanks_are_priced_on_every_engine(engine, tariff):
     assert priced["note"].null_count() == book.height
 
 
+def test_a_word_is_no_blank(tariff):
+    book = ROWS.slice(2, 1).drop("age").join(pl.DataFrame({"age": [None, "(missing)", "4O"]}), how="cross")
+    priced = pricing.price(book.lazy(), tariff).collect()
+    close(priced["premium"][:2], by_hand(book.row(0, named=True), tariff))
+    assert priced["note"].is_null().to_list() == [True, True, False]
+
+
 def test_other_base_classes_change_no_premium(tariff):
     rebased = pricing.relativities(tariff, base={"age": 33, "use": "own"})
     close(premiums(ROWS, rebased), premiums(ROWS, tariff))

@@ -64,6 +64,11 @@ def test_rows(first_row, message):
     assert dropped["base"][0] == pytest.approx(fit(ROWS.tail(-1), **SPLIT)["base"][0])
 
 
+def test_times_of_day_are_not_smooth():
+    with pytest.raises(CredframeError, match="'age' holds times of day"):
+        fit(ROWS.with_columns(age=pl.datetime(2020, 1, 1, pl.col("age") % 24)))
+
+
 def test_a_system_too_large(monkeypatch):
     monkeypatch.setattr(system, "MOST_EXACT_CLASSES", 8)
     monkeypatch.setattr(system, "_MOST_CLASSES_CROSSED", 8)

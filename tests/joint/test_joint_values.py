@@ -12,7 +12,7 @@ from joint_support import FACTORS, PLACES, RING, ZONES, fit, notes, of_terms, pl
 from scipy.stats import norm
 from support import close, expected, table
 
-from credframe import credibility, pricing
+from credframe import credibility, plots, pricing
 from credframe.credibility._multiplicative.joint import system
 from credframe.engines import to_polars
 
@@ -137,6 +137,8 @@ def test_segments_are_fitted_apart():
     close(premiums(rows, tariff), apart, rtol=0.02)  # the segments share the interaction's coarser bands
     assert tariff.filter(term="age_x_use", line=0)["relativity"].max() > 1.2
     close(tariff.filter(term="age_x_use", line=1)["relativity"], 1)
+    assert tariff.filter(term="age_x_use", line=1)["individual"].count() == 0
+    assert "For line 0" in plots.interactions(tariff.sort("line", descending=True, maintain_order=True)).to_json()
     close(premiums(rows, pricing.relativities(tariff)), premiums(rows, tariff))
 
 

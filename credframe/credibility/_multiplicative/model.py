@@ -144,7 +144,7 @@ def multiplicative(
         claims=claims,
         missing=missing,
     )
-    is_joint = joint.ask_for(estimator)
+    is_joint = joint.is_joint(estimator)
     power = number("power", power, least=1, most=2)
     basis = Basis(prior=prior, power=power, cap=cap, excess=excess, spread=spread)
     if claims is not None:

@@ -63,9 +63,11 @@ class JointArguments:
             blanks_are_a_class=missing == "class",
         )
 
-    def ask_for(self, estimator: Estimator | None) -> bool:
+    def is_joint(self, estimator: Estimator | None) -> bool:
         """Whether the fit is to be joint."""
         used = {
+            "monotone=": bool(self.monotone),
+            "order=": bool(self.orders),
             "smooth=": bool(self.smooth),
             "neighbours=": bool(self.maps),
             'terms="auto"': self.finds_interactions,

@@ -110,6 +110,8 @@ def _factor(
         else:
             classes = in_data
         places = _places(values, classes)
+    if is_smooth:
+        _refuse_times_of_day(classes, name)
     if is_smooth and len(classes) > MOST_EXACT_CLASSES // 2:
         raise DataError(
             f"Smooth factor {name!r} has {len(classes):,} classes, and can have {MOST_EXACT_CLASSES // 2:,}. "
@@ -190,10 +192,15 @@ def _bands_of_runs(bands: Bands, run_of_band: Positions) -> Bands:
     return Bands([bands.starts[band] for band in last_bands_of_runs.tolist()])
 
 
+def _refuse_times_of_day(classes: pl.Series, name: str) -> None:
+    """Only days can be priced in an order, or beside a class of blanks."""
+    if classes.dtype == pl.Datetime and (classes != classes.dt.truncate("1d")).any():
+        raise DataError(f"Factor {name!r} holds times of day. Cast it to a date, or to the first of its month.")
+
+
 def _with_class_of_blanks(classes: pl.Series, name: str) -> pl.Series:
     if classes.dtype == pl.Datetime:
-        if (classes != classes.dt.truncate("1d")).any():
-            raise DataError(f"Factor {name!r} has blanks among times of day. Cast it to a date, or fill them in.")
+        _refuse_times_of_day(classes, name)
         classes = classes.dt.date()  # engines write a time in different ways
     texts = classes.cast(pl.String)
     if MISSING_CLASS in texts:

@@ -127,11 +127,17 @@ class SegmentFit:
             groups = _groups_in_order(logs if arguments.monotone[key] == "rising" else -logs, factors[key].has_blanks)
             if groups[-1] + 1 < len(groups):
                 merged[term] = term.merged(groups)
-        for term, new_term in merged.items():
-            new_unknowns = new_term.for_solve(self._usable)
-            estimates.variances[new_unknowns] = estimates.variances[self._unknowns[term]]
-            self._unknowns[term] = new_unknowns
-        self._unknowns = {merged.get(term, term): unknowns for term, unknowns in self._unknowns.items()}
+
+        next_unknowns = {}
+        for term, unknowns in self._unknowns.items():
+            if term not in merged:
+                next_unknowns[term] = unknowns
+                continue
+            merged_unknowns = merged[term].for_solve(self._usable)
+            next_unknowns[merged[term]] = merged_unknowns
+            # The next solve starts from these estimates, and so keeps the term's variance.
+            estimates.variances[merged_unknowns] = estimates.variances[unknowns]
+        self._unknowns = next_unknowns
         return bool(merged)
 
     def estimates(self, *, with_errors: bool) -> dict[str, TermEstimates]:

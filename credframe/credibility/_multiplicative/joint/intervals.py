@@ -13,8 +13,8 @@ from credframe.credibility._multiplicative.segments import Floats
 _COLUMNS_AT_ONCE = 64
 _NEAR_ZERO = 1e-7
 """Where the information on a variance of 0 is measured."""
-_MOST_VARIANCE = 4.0
-"""A raised variance stops here, as the data may say nothing at all of it."""
+_LARGEST_ERROR = 4.0
+"""Of a variance. It needs a limit, as the data may say nothing at all of it."""
 
 
 def log_errors(fit: Evaluation) -> dict[SolveTerm, Floats]:
@@ -44,7 +44,7 @@ def _with_raised_variances(fit: Evaluation) -> Estimates:
     positive = replace(fit.estimates, variances=variances | {term: max(variances[term], _NEAR_ZERO) for term in terms})
     information = _information_on_variances(fit, positive, terms)
     # The ridge gives a variance that nothing measures the largest error, and not a division by 0.
-    errors = np.sqrt(np.abs(np.diag(np.linalg.inv(information + np.eye(len(terms)) / _MOST_VARIANCE**2))))
+    errors = np.sqrt(np.abs(np.diag(np.linalg.inv(information + np.eye(len(terms)) / _LARGEST_ERROR**2))))
     raised = {term: variances[term] + error for term, error in zip(terms, errors, strict=True)}
     return replace(fit.estimates, variances=variances | raised)
 

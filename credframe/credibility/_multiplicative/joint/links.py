@@ -41,7 +41,9 @@ def map_links(first: Positions, second: Positions, count: int) -> Matrix:
 
 def run_links(count: int) -> Matrix:
     """A smooth factor within an interaction, scaled so that its classes vary on average as unordered ones would."""
-    links = chain_links(count).toarray() + 10 * np.eye(count) / count**2
+    # About the chain's own least stiffness, π² / count², so that its level varies as much as its slowest wave.
+    pull_to_one = 10 / count**2
+    links = chain_links(count).toarray() + pull_to_one * np.eye(count)
     return sparse.csr_array(links * np.mean(np.diag(np.linalg.inv(links))))
 
 

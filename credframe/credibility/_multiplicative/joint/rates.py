@@ -19,6 +19,7 @@ INTERACTION_FOUND = Note(
     "The interaction {term!r} was added, as {what} show it with a score of {score:.1f}, "
     "where chance seldom passes {least}.",
 )
+NOT_TAKEN = Note(Kind.FALLBACK, "The interaction {term!r} was added in other segments only, and is 1 in this one.")
 LOOSE_VARIANCE = Note(
     Kind.DOUBT,
     "The variance of {term!r} would not settle, and was held, so its relativities are rough. "
@@ -40,7 +41,10 @@ class Part:
 def term_rates(term: Term, parts: Sequence[Part], exposure: Floats, normal_quantile: float | None) -> pl.DataFrame:
     """With a second part, the severity, the relativity is the product, and the other figures are the frequency's."""
     weight = totals(term.row_of_cell, exposure, term.rows.height)
-    of_parts = [_with_mean_of_one(part.terms.get(term.declared.label) or _left_out(term), weight) for part in parts]
+    label = term.declared.label
+    is_taken = any(label in part.terms for part in parts)
+    absent = _left_out(term) if is_taken else TermEstimates.flat(term)
+    of_parts = [_with_mean_of_one(part.terms.get(label, absent), weight) for part in parts]
     first, *severity = of_parts
     relativity = np.prod([each.relativity for each in of_parts], axis=0)
     figures = {
@@ -69,9 +73,9 @@ def term_rates(term: Term, parts: Sequence[Part], exposure: Floats, normal_quant
     borrows_from = None if term.pull is Pull.FIXED else term.borrowing.value
     return term.rows.with_columns(
         *(column.fill_nan(None) for column in columns),
-        term=pl.lit(term.declared.label),
+        term=pl.lit(label),
         borrows_from=pl.lit(borrows_from, pl.String),
-        note=_note(term, parts, of_parts),
+        note=_note(term, parts, of_parts) if is_taken else pl.lit(NOT_TAKEN.text(term=label)),
     )
 
 
