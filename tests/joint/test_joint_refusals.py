@@ -39,6 +39,7 @@ def with_first(**values):
         ({"neighbours": {"zone": PLACES.with_columns(latitude=95)}}, "'zone' have 12 rows with 'latitude' outside"),
         ({"neighbours": {"zone": PLACES.with_columns(latitude=None)}}, "'zone' need a finite number"),
         ({"neighbours": {"zone": PLACES.select("zone")}}, "takes a table for 'zone'"),
+        ({"neighbours": {"zone": PLACES.clear()}}, "takes a table for 'zone'"),
         ({"neighbours": RING}, "neighbours= takes a value for each"),
     ],
 )

@@ -149,6 +149,11 @@ def test_coordinates_join_each_class_to_its_six_nearest():
     close(fit(ROWS, neighbours={"zone": circle})["relativity"], from_pairs["relativity"], rtol=1e-7)
 
 
+def test_a_table_of_places_may_have_other_columns():
+    named = fit(ROWS, neighbours={"zone": PLACES.select(pl.lit("town").alias("name"), pl.all())})
+    close(named["relativity"], fit(ROWS, neighbours={"zone": PLACES})["relativity"], rtol=1e-7)
+
+
 def test_a_class_without_data_is_priced_from_its_neighbours():
     zones = fit(ROWS.filter(pl.col("zone") != 3)).filter(term="zone")
     logs = np.log(zones["relativity"].to_numpy())

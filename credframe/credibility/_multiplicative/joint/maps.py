@@ -37,7 +37,8 @@ def read_map(table: Any, factor: str, in_data: pl.Series) -> Map:
         listed = to_polars(table)
     except CredframeError:
         listed = pl.DataFrame()
-    if listed.width not in (2, 3):
+    listed = _without_other_columns(listed, factor)
+    if listed.width not in (2, 3) or listed.is_empty():
         raise ColumnError(
             f"neighbours= takes a table for {factor!r}: two columns with pairs of neighbours, or three with the class "
             "and its coordinates."
@@ -58,6 +59,15 @@ def read_map(table: Any, factor: str, in_data: pl.Series) -> Map:
             f"for example {lacking[0]!r}. {remedy}"
         )
     return found
+
+
+def _without_other_columns(table: pl.DataFrame, factor: str) -> pl.DataFrame:
+    """A table of places may also have their names and the like, if the headings tell the class and the degrees."""
+    class_column = spelling_of(factor, table.columns)
+    degrees = [name for name in table.columns if name.casefold() in (*_LONGITUDES, *_LATITUDES)]
+    if class_column is None or len(degrees) != 2:
+        return table
+    return table.select(pl.nth(table.columns.index(name)) for name in (class_column, *degrees))
 
 
 def _like_data(classes: pl.Series, factor: str, in_data: pl.Series) -> pl.Series:
