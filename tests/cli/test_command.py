@@ -148,7 +148,9 @@ def test_keys_come_back_as_typed_and_notes_go_to_standard_error(command):
     histories(**{"007": [3, 0, 0], "7": [3, 0, 3], "NA": [3, 0, 1]}).write_csv("k.csv")
     done = command("buhlmann k.csv")
     assert [line.split(",")[0] for line in done.out.splitlines()] == ["risk", "007", "7", "NA"]
-    assert done.err.startswith("Note: The between variance was estimated at -")
+    look_alike, variance = done.err.splitlines()
+    assert look_alike.startswith("Note: Column 'risk' has both '007' and '7'")
+    assert variance.startswith("Note: The between variance was estimated at -")
 
 
 @pytest.mark.parametrize(
