@@ -86,6 +86,7 @@ def test_refusals(arguments, phrase):
         (credibility.buhlmann_straub, {"risk": "zone"}),
         (credibility.hierarchical, {"levels": ["area", "zone"]}),
         (credibility.multiplicative, {"factors": "zone"}),
+        (credibility.multiplicative, {"factors": "zone", "estimator": "joint"}),
     ],
 )
 def test_a_cap_that_cuts_mainly_short_policies_is_noted(model, keys):

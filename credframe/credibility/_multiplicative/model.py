@@ -31,11 +31,12 @@ from credframe.declarations.columns import (
 )
 from credframe.declarations.model import Eager, Model
 from credframe.declarations.record import Amounts
-from credframe.engines import PolarsTable
+from credframe.engines import PolarsTable, Table
 from credframe.keys.terms import TermName
 from credframe.stages.arguments import Basis, ExperienceColumns, RowHandling
 from credframe.stages.experience import Experience
 from credframe.stages.intervals import normal_quantile
+from credframe.stages.large_losses import with_cap_note
 
 
 @Model(
@@ -165,8 +166,11 @@ def multiplicative(
     else:
         solved = ohlsson_tariff(experience, checked_terms, given_bands, given_within, quantile)
 
+    table: Table = PolarsTable(rate_table(solved, experience))
+    if not basis.caps_mean_claim:
+        table = with_cap_note(experience, table, PolarsTable(solved.cells), ["segment_id"])
     return experience.deliver(
-        PolarsTable(rate_table(solved, experience)),
+        table,
         keys=[*experience.segment, "term", *solved.class_columns.values()],
         renamed={column: factor_names[factor] for factor, column in solved.class_columns.items() if column != factor},
         bands={factor_names[factor]: banded.starts for factor, banded in solved.bands.items()},
