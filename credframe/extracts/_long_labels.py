@@ -100,9 +100,10 @@ class LongLabels:
         adds_up = _adds_up(list(named), has_amounts=has_amounts) & (pl.col("rows") >= least_rows)
         matches = []
         for grouping in groupings:
-            compared = stated.lazy().join(others.group_by(grouping).agg(**sums), on=grouping)
+            # In one lazy query, Polars 2.0 loses some of these sums.
+            compared = stated.join(others.group_by(grouping).agg(**sums).collect(), on=grouping)
             matches.append(compared.filter(adds_up).select(_PLACE))
-        proven = pl.concat(matches).unique().with_columns(adds_up=True).collect()
+        proven = pl.concat(matches).unique().with_columns(adds_up=True)
         return candidates.join(proven, on=_PLACE, how="left").with_columns(pl.col("adds_up").fill_null(False))
 
 
