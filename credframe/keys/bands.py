@@ -70,9 +70,13 @@ class Bands:
             return None
         return cls(sorted({edge for of_label in edges for edge in of_label}))
 
+    def place_of_number(self, value: float) -> int:
+        """The position of the band that holds it."""
+        return bisect_right(self.starts, value)
+
     def place_of(self, finer: "Bands") -> list[int]:
         """The position of the band that holds each of those."""
-        return [0, *(bisect_right(self.starts, start) for start in finer.starts)]
+        return [0, *(self.place_of_number(start) for start in finer.starts)]
 
     @property
     def labels(self) -> list[str]:

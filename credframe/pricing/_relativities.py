@@ -191,8 +191,7 @@ def _label_of_band(bands: Bands, value: Any) -> Any:
     """A number names the band that it is in. Anything else is taken for a label."""
     if not re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", str(value)):
         return value
-    starts_reached = [start for start in bands.starts if float(value) >= start]
-    return bands.labels[len(starts_reached)]
+    return bands.labels[bands.place_of_number(float(value))]
 
 
 def _class_named(column: pl.Series, factor: str, value: Any) -> Any:
