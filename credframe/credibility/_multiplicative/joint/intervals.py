@@ -86,21 +86,16 @@ def _probes(term: SolveTerm) -> Iterator[tuple[Floats, float]]:
         yield np.eye(term.count, min(_COLUMNS_AT_ONCE, term.count - start), -start), 1.0
 
 
-def _spread(inverse: Inverse, term: SolveTerm, columns: Floats) -> Floats:
-    """The columns in the term's place, and 0 for all other unknowns."""
-    whole = np.zeros((inverse.arrangement.size, columns.shape[1]))
-    whole[inverse.arrangement.place[term]] = columns
-    return whole
-
-
 def _remainder_times(inverse: Inverse, term: SolveTerm, columns: Floats) -> Floats:
     """(I - V Q) times the columns."""
-    return _spread(inverse, term, columns) - inverse.times(_spread(inverse, term, inverse.curvatures[term] @ columns))
+    arrangement = inverse.arrangement
+    pulled = arrangement.in_place(term, inverse.curvatures[term] @ columns)
+    return arrangement.in_place(term, columns) - inverse.times(pulled)
 
 
 def _remainder_transposed_times(inverse: Inverse, term: SolveTerm, columns: Floats) -> Floats:
     """(I - Q V) times the columns."""
-    product = _spread(inverse, term, columns)
+    product = inverse.arrangement.in_place(term, columns)
     solved = inverse.times(product)
     for other, place in inverse.arrangement.place.items():
         product[place] -= inverse.curvatures[other] @ solved[place]

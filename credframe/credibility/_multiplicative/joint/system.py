@@ -70,6 +70,12 @@ class Arrangement:
             self._patterns[large] = (cells, columns.ravel(), first_cells * columns.shape[1])
         return self._patterns[large]
 
+    def in_place(self, term: SolveTerm, columns: Floats) -> Floats:
+        """The columns in the term's place, and 0 for all other unknowns."""
+        whole = np.zeros((self.size, columns.shape[1]))
+        whole[self.place[term]] = columns
+        return whole
+
     def among_large(self, term: SolveTerm) -> slice:
         place = self.place[term]
         return slice(place.start - self.small_size, place.stop - self.small_size)
@@ -229,8 +235,7 @@ class Inverse:
         """Of V Q, by Hutchinson's estimator. The probes are the same at every step, so that the steps can settle."""
         place = self.arrangement.place[term]
         probes = random_signs(term.count, _TRACE_PROBES)
-        columns = np.zeros((self.arrangement.size, _TRACE_PROBES))
-        columns[place] = self.curvatures[term] @ probes
+        columns = self.arrangement.in_place(term, self.curvatures[term] @ probes)
         return float(np.sum(probes * self.times(columns)[place]) / _TRACE_PROBES)
 
     def diagonal(self, term: SolveTerm) -> Floats:
